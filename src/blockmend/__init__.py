@@ -1,0 +1,24 @@
+"""Mend pictures that lost blocks on a bad link or a bad disk."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from blockmend.core.errors import BlockmendError
+
+if TYPE_CHECKING:
+    from blockmend.concealment.api import conceal
+
+__all__ = ["BlockmendError", "conceal"]
+
+# Loaded on first use, so that `blockmend --help` pays for neither NumPy nor Numba.
+_HOMES = {"conceal": "blockmend.concealment.api"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'blockmend' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Concealment methods. They know pixels and a mask, and no file format."""

@@ -1,0 +1,158 @@
+"""`conceal`: checks the caller's arrays, runs a method, and restores the caller's form."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blockmend.concealment import registry
+from blockmend.concealment.damaged import Damaged
+from blockmend.concealment.scale import Scale
+from blockmend.core.errors import ArgumentError
+from blockmend.core.types import Array, Bools
+
+BLOCK_SIDES = (8, 16)
+
+
+def conceal(
+    image: ArrayLike,
+    mask: ArrayLike,
+    *,
+    method: str = "auto",
+    block: int | None = None,
+    means: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
+    **parameters: Any,
+) -> Array:
+    """Fill the lost pixels of a picture.
+
+    Parameters
+    ----------
+    image : ndarray
+        (H, W) or (H, W, C); uint8, uint16, or float of any range.
+    mask : ndarray
+        Nonzero where lost: (H, W), or (H, W, C) when channels lost different pixels.
+    method : str
+        A name that `blockmend methods` lists.
+    block : int, optional
+        The side of the block grid, 8 or 16. Read from the mask when not given.
+    means, labels : ndarray, optional
+        One entry for each block, (rows, columns) or with a channel axis: its mean (NaN if not
+        known), and whether the sender labelled it texture.
+    **parameters
+        The named parameters of the method.
+
+    Returns
+    -------
+    ndarray
+        A new array of the same shape and type. Received pixels come back exactly, and what lay
+        under the mask never affects the result.
+    """
+    fill = _load(method, parameters)
+    original = _checked_image(image)
+    result = np.array(original, order="C")
+    planes = result.reshape(*result.shape[:2], -1)
+    lost = _checked_mask(mask, planes.shape)
+    block = _checked_block(block, planes.shape, lost, labels if means is None else means)
+    block_means = _per_block("means", means, planes.shape, block)
+    block_labels = _per_block("labels", labels, planes.shape, block)
+    if not lost.any():
+        return result
+
+    # NaN and infinity outside the mask are handed back as they came, but are no evidence.
+    unknown = _fewest_channels(lost | ~np.isfinite(planes)) if planes.dtype.kind == "f" else lost
+    if unknown.all():
+        raise ArgumentError("the mask covers the whole picture, so there is nothing to fill from")
+    where_lost = _index(lost)
+    planes[where_lost] = 0
+    scale = Scale.of(planes, unknown)
+    damaged = Damaged(
+        pixels=scale.forward(planes if unknown is lost else np.where(unknown, 0, planes)),
+        lost=unknown.copy(),
+        block=block,
+        means=None if block_means is None else scale.forward(block_means),
+        labels=None if block_labels is None else block_labels != 0,
+    )
+    if scale.low != 0:
+        damaged.pixels[_index(unknown)] = 0
+    planes[where_lost] = scale.backward(fill(damaged, **parameters)[where_lost], planes.dtype)
+    return result
+
+
+def _index(lost: Bools) -> tuple[Array, ...]:
+    """An index of the lost samples of an (H, W, C) array."""
+    shape = lost.shape[:2] if lost.shape[2] == 1 else lost.shape
+    return np.unravel_index(np.flatnonzero(lost), shape)
+
+
+def _load(method: str, parameters: dict[str, Any]) -> Callable[..., Any]:
+    fill = registry.find(method).load()
+    if parameters:
+        known = list(inspect.signature(fill).parameters)[1:]
+        for name in parameters.keys() - known:
+            offer = f"it has {', '.join(known)}" if known else "it has none"
+            raise ArgumentError(f"method {method!r} has no parameter {name!r}; {offer}")
+    return fill
+
+
+def _checked_image(image: ArrayLike) -> Array:
+    array = np.asarray(image)
+    if array.ndim not in (2, 3) or array.size == 0:
+        raise ArgumentError(f"the image must be (H, W) or (H, W, C), not {array.shape}")
+    if array.dtype.kind != "f" and (array.dtype.kind != "u" or array.dtype.itemsize > 2):
+        raise ArgumentError(f"the image must be uint8, uint16 or float, not {array.dtype}")
+    return array
+
+
+def _checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Bools:
+    array = np.asarray(mask)
+    if array.dtype.kind not in "buif":
+        raise ArgumentError(f"the mask must hold numbers or booleans, not {array.dtype}")
+    if array.shape not in (shape[:2], (*shape[:2], 1), shape):
+        raise ArgumentError(f"the mask has the shape {array.shape}, but the image has {shape}")
+    return _fewest_channels(np.ascontiguousarray(array != 0).reshape(*shape[:2], -1))
+
+
+def _fewest_channels(lost: Bools) -> Bools:
+    if all(np.array_equal(lost[..., 0], lost[..., c]) for c in range(1, lost.shape[2])):
+        return np.ascontiguousarray(lost[..., :1])
+    return np.ascontiguousarray(lost)
+
+
+def _block_of(lost: Bools) -> int:
+    """16 when every edge of the mask lies on that grid, else 8."""
+    side = BLOCK_SIDES[-1]
+    corners = lost[::side, ::side].repeat(side, 1).repeat(side, 0)
+    return side if np.array_equal(corners[: len(lost), : lost.shape[1]], lost) else BLOCK_SIDES[0]
+
+
+def _checked_block(
+    block: int | None, shape: tuple[int, ...], lost: Bools, entries: ArrayLike | None
+) -> int:
+    if block is None:
+        given = np.shape(entries)[:2] if entries is not None else None
+        fitting = [side for side in BLOCK_SIDES if _grid(shape, side) == given]
+        return fitting[0] if len(fitting) == 1 else _block_of(lost)
+    if block not in BLOCK_SIDES:
+        raise ArgumentError(f"block must be 8 or 16, not {block!r}")
+    return int(block)
+
+
+def _grid(shape: tuple[int, ...], block: int) -> tuple[int, int]:
+    return -(-shape[0] // block), -(-shape[1] // block)
+
+
+def _per_block(
+    name: str, entries: ArrayLike | None, shape: tuple[int, ...], block: int
+) -> Array | None:
+    if entries is None:
+        return None
+    array, grid = np.asarray(entries), _grid(shape, block)
+    if array.dtype.kind not in "buif" or array.shape not in (grid, (*grid, 1), (*grid, shape[2])):
+        raise ArgumentError(
+            f"{name} needs a number for each {block}x{block} block, the shape {grid} or"
+            f" {(*grid, shape[2])}, not {array.shape}"
+        )
+    return np.array(np.broadcast_to(array.reshape(*grid, -1), (*grid, shape[2])), float, order="C")

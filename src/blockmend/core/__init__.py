@@ -1,0 +1,1 @@
+"""What every layer shares: types, errors, limits and the kernel decorator."""

@@ -1,0 +1,14 @@
+"""Limits on input. A file past one is refused before memory is spent on it."""
+
+from blockmend.core.errors import LimitError
+
+MAX_PIXELS = 250_000_000
+
+
+def require_pixels(width: int, height: int, max_pixels: int) -> None:
+    """Refuse a header that claims more than `max_pixels`."""
+    if width * height > max_pixels:
+        raise LimitError(
+            f"the header claims {width}x{height} pixels, more than the limit of {max_pixels:,};"
+            " raise it with --max-pixels (max_pixels=) if that size is real"
+        )

@@ -1,0 +1,104 @@
+"""What passes between readers, the pipeline and callers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blockmend.core.limits import MAX_PIXELS
+
+Array = NDArray[Any]
+Bools = NDArray[np.bool_]
+Floats = NDArray[np.float32]
+Status = Literal["intact", "damaged", "unchecked"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that was wrong with a file, where, and what a repair does about it."""
+
+    kind: str
+    """A stable name for programs, such as "truncated"."""
+    problem: str
+    """What was wrong, in plain words."""
+    action: str = ""
+    """What a repair does about it; empty when there is nothing to do."""
+    byte: int | None = None
+    """Offset in the file."""
+    rows: tuple[int, int] | None = None
+    """First and last row of pixels concerned, before any EXIF rotation."""
+
+    def __str__(self) -> str:
+        places = []
+        if self.byte is not None:
+            places.append(f"byte {self.byte}")
+        if self.rows is not None:
+            places.append(f"rows {self.rows[0]}-{self.rows[1]}")
+        where = f"{', '.join(places)}: " if places else ""
+        return where + self.problem + (f"; {self.action}" if self.action else "")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a caller may tell a reader besides the file's bytes."""
+
+    max_pixels: int = MAX_PIXELS
+    reference: bytes | None = None
+    """An intact picture from the same camera, to borrow a header from."""
+    copies: tuple[bytes, ...] = ()
+    """Other damaged copies of the same file."""
+
+
+class Filler(Protocol):
+    """A concealment method as a reader sees it: `blockmend.conceal` with the method chosen."""
+
+    def __call__(
+        self, image: Array, mask: Array, *, block: int | None = None, means: Array | None = None
+    ) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What goes along when a picture is saved as pixels."""
+
+    exif: bytes | None = None
+    """From the TIFF header on, without JPEG's "Exif" prefix."""
+    icc_profile: bytes | None = None
+    xmp: bytes | None = None
+    text: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Mended:
+    """A whole picture. Its parts are functions, so that only those asked for take memory."""
+
+    image: Callable[[], Array]
+    mask: Callable[[], Bools]
+    """(H, W), true where pixels were invented."""
+    encode: Callable[[], bytes] | None = None
+    """The file in the format that `Received.suffixes` names; None to save it as pixels."""
+    metadata: Metadata = field(default_factory=Metadata)
+    cmyk: bool = False
+    """Whether four channels are inks, and not RGB with alpha."""
+    bits: int | None = None
+    """Bits a sample, when fewer than the array's type holds."""
+    findings: tuple[Finding, ...] = ()
+    """What only came to light while mending."""
+
+
+class Received(ABC):
+    """One picture as a reader found it: what survived, in its place, and what did not."""
+
+    format: str
+    """Such as "jpeg"."""
+    suffixes: tuple[str, ...]
+    """File name endings that `Mended.encode` suits; the first is the default for an output."""
+    status: Status
+    findings: tuple[Finding, ...]
+
+    @abstractmethod
+    def mend(self, fill: Filler) -> Mended:
+        """Complete the picture, calling `fill` for what is gone."""

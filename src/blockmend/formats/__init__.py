@@ -1,0 +1,1 @@
+"""Readers and writers. They know file formats and no concealment method."""

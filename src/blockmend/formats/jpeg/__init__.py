@@ -1,0 +1,1 @@
+"""An error-tolerant JPEG decoder and its matching encoder."""

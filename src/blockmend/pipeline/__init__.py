@@ -1,0 +1,1 @@
+"""Joins readers to concealment methods."""
