@@ -7,11 +7,17 @@ from blockmend.core.errors import BlockmendError
 
 if TYPE_CHECKING:
     from blockmend.concealment.api import conceal
+    from blockmend.pipeline.api import check, repair, repair_all
 
-__all__ = ["BlockmendError", "conceal"]
+__all__ = ["BlockmendError", "check", "conceal", "repair", "repair_all"]
 
 # Loaded on first use, so that `blockmend --help` pays for neither NumPy nor Numba.
-_HOMES = {"conceal": "blockmend.concealment.api"}
+_HOMES = {
+    "check": "blockmend.pipeline.api",
+    "conceal": "blockmend.concealment.api",
+    "repair": "blockmend.pipeline.api",
+    "repair_all": "blockmend.pipeline.api",
+}
 
 
 def __getattr__(name: str) -> Any:

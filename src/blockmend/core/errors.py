@@ -1,5 +1,8 @@
 """The errors that blockmend raises on purpose. Each message is one line."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class BlockmendError(Exception):
     """Base of every error that blockmend raises on purpose."""
@@ -19,3 +22,21 @@ class LimitError(BlockmendError, ValueError):
 
 class FileError(BlockmendError, OSError):
     """A file could not be read or written."""
+
+
+class OutputExistsError(FileError, FileExistsError):
+    """An output is already there, and replacing it was not asked for."""
+
+
+@contextmanager
+def naming(name: object | None) -> Iterator[None]:
+    """Put a file's name in front of our errors, and turn the system's errors into ours."""
+    prefix = "" if name is None else f"{name}: "
+    try:
+        yield
+    except BlockmendError as error:
+        if str(error).startswith(prefix):
+            raise
+        raise type(error)(f"{prefix}{error}") from error
+    except OSError as error:
+        raise FileError(f"{prefix}{error.strerror or error}") from error

@@ -3,6 +3,7 @@
 from blockmend.core.errors import LimitError
 
 MAX_PIXELS = 250_000_000
+MAX_FILE_BYTES = 2**31 - 1
 
 
 def require_pixels(width: int, height: int, max_pixels: int) -> None:
@@ -12,3 +13,9 @@ def require_pixels(width: int, height: int, max_pixels: int) -> None:
             f"the header claims {width}x{height} pixels, more than the limit of {max_pixels:,};"
             " raise it with --max-pixels (max_pixels=) if that size is real"
         )
+
+
+def require_file_size(size: int) -> None:
+    """Refuse a file that is too large to hold in memory."""
+    if size > MAX_FILE_BYTES:
+        raise LimitError(f"the file is larger than the limit of {MAX_FILE_BYTES:,} bytes")

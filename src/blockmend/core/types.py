@@ -98,6 +98,10 @@ class Received(ABC):
     """File name endings that `Mended.encode` suits; the first is the default for an output."""
     status: Status
     findings: tuple[Finding, ...]
+    label: str = ""
+    """Tells the pictures of one file apart; letters, digits and dashes. Numbers serve if empty."""
+    viewable: bool = True
+    """False when the input is no picture file itself, so that even an intact one needs saving."""
 
     @abstractmethod
     def mend(self, fill: Filler) -> Mended:

@@ -1,0 +1,6 @@
+"""`python -m blockmend`."""
+
+from blockmend.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,147 @@
+"""What `check`, `repair` and `conceal` share: run a job over files, print, sum up, exit."""
+
+import contextlib
+import dataclasses
+import functools
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from blockmend.cli import terminal
+from blockmend.cli.compiling import announce_compiling
+from blockmend.cli.quiet import silence_libraries
+from blockmend.concealment import registry as methods
+from blockmend.core.errors import ArgumentError, naming
+from blockmend.core.types import ReadOptions
+from blockmend.formats import registry as readers
+from blockmend.formats.raster.encode import require_suffix
+from blockmend.pipeline import workers as pool
+from blockmend.pipeline.api import read_options
+from blockmend.pipeline.jobs import Job, MendJob
+from blockmend.pipeline.outcome import Outcome
+from blockmend.pipeline.outputs import MASK, REPAIRED, Destination
+from blockmend.pipeline.walk import is_folder, walk
+
+MOST_FINDINGS_SHOWN = 12
+_SUMMARY_WORDS = {
+    "damaged": "damaged",
+    "intact": "intact",
+    "unchecked": "unchecked",
+    "failed": "failed",
+    "skipped": "skipped (output exists)",
+    "ignored": "other files passed over",
+}
+
+
+def is_one_file(paths: Sequence[Path]) -> bool:
+    return len(paths) == 1 and not is_folder(paths[0])
+
+
+def options_for(
+    paths: Sequence[Path], reference: Path | None, copies: Sequence[Path] | None, max_pixels: int
+) -> ReadOptions:
+    """Reader options from the command line."""
+    if copies and not is_one_file(paths):
+        raise ArgumentError("--copy names copies of one file, so give just one input")
+    return read_options(reference, copies or (), max_pixels)
+
+
+def mend_job(
+    paths: Sequence[Path], output: str | None, mask_out: str | None, method: str, **fields: Any
+) -> MendJob:
+    """A job that saves pictures, once the options that would fail every file are ruled out."""
+    methods.find(method)
+    outputs = Destination.of(output, paths, REPAIRED)
+    masks = None if mask_out is None else Destination.of(mask_out, paths, MASK)
+    if masks and masks.file:
+        with naming(masks.file):
+            require_suffix(masks.file.suffix)
+    if outputs.file and (suffix := outputs.file.suffix.lower()) in readers.PICTURE_SUFFIXES:
+        with naming(outputs.file):
+            if suffix != paths[0].suffix.lower():
+                require_suffix(suffix)
+    return MendJob(method=method, outputs=outputs, masks=masks, **fields)
+
+
+def run(
+    job: Job, paths: Sequence[Path], *, workers: int | None, as_json: bool, bad: Sequence[str]
+) -> None:
+    """Print a line for each picture, and exit with 1 if any has a status in `bad`."""
+    alone = is_one_file(paths)
+    if alone:
+        with naming(paths[0]):
+            paths[0].stat()
+    job = dataclasses.replace(job, alone=alone)
+    places = (job.outputs, job.masks) if isinstance(job, MendJob) else ()
+    leave_out = [place.folder for place in places if place and place.folder]
+    workers = 1 if alone else workers or pool.usable_cores()
+    prepare = functools.partial(_prepare, pool.CONTEXT.Lock() if workers > 1 else None)
+    counts: Counter[str] = Counter()
+    with (
+        _progress(None if alone else walk(paths, leave_out)) as advance,
+        contextlib.closing(pool.run(job, walk(paths, leave_out), workers, prepare)) as results,
+    ):
+        for outcomes in results:
+            for outcome in outcomes:
+                counts[outcome.status] += 1
+                if outcome.status != "ignored":
+                    (_print_json if as_json else _print_text)(outcome)
+            advance()
+    if not alone:
+        parts = [f"{counts[key]} {words}" for key, words in _SUMMARY_WORDS.items() if counts[key]]
+        (terminal.tell if as_json else terminal.say)(", ".join(parts) or "no files found")
+    if any(counts[status] for status in bad):
+        raise typer.Exit(terminal.FOUND_PROBLEMS)
+
+
+def _prepare(turn: Any) -> None:
+    silence_libraries()
+    announce_compiling(turn)
+
+
+@contextlib.contextmanager
+def _progress(entries: Iterator[object] | None) -> Iterator[Callable[[], None]]:
+    if entries is None or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich import console, progress
+
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
+    screen = console.Console(stderr=True, markup=False, emoji=False, highlight=False)
+    with progress.Progress(
+        *columns, console=screen, transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        task = bar.add_task("", total=None)
+        bar.update(task, total=sum(1 for _ in entries))
+        yield functools.partial(bar.advance, task)
+
+
+def _print_json(outcome: Outcome) -> None:
+    terminal.say_json(dataclasses.asdict(outcome))
+
+
+def _print_text(outcome: Outcome) -> None:
+    name = f"{outcome.path} (picture {outcome.picture})" if outcome.picture else outcome.path
+    if outcome.status == "failed":
+        terminal.complain(f"{name}: {outcome.error}")
+        return
+    if outcome.status == "skipped":
+        terminal.say(f"{name}: skipped, {outcome.output} exists")
+        return
+    parts: list[str] = [outcome.status]
+    if outcome.invented:
+        share = f"{outcome.invented:.1%}" if outcome.invented >= 0.001 else "under 0.1%"
+        parts.append(f"{share} of the pixels invented")
+    if outcome.output:
+        parts.append(f"saved as {outcome.output}")
+    if outcome.mask:
+        parts.append(f"mask in {outcome.mask}")
+    terminal.say(f"{name}: {', '.join(parts)}")
+    for finding in outcome.findings[:MOST_FINDINGS_SHOWN]:
+        terminal.say(f"  {finding}")
+    if (more := len(outcome.findings) - MOST_FINDINGS_SHOWN) > 0:
+        terminal.say(f"  and {more} more; --json lists them all")

@@ -1,0 +1,61 @@
+"""`blockmend conceal`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from blockmend.cli import options
+from blockmend.core.limits import MAX_PIXELS
+
+ALPHA = "alpha"
+
+
+def conceal(
+    paths: options.Inputs,
+    mask: Annotated[
+        str,
+        typer.Option(
+            "--mask",
+            metavar="MASK",
+            help="A picture that is white where pixels are lost, or `alpha` for transparent ones.",
+        ),
+    ],
+    invert_mask: Annotated[
+        bool, typer.Option("--invert-mask", help="The mask is black where pixels are lost.")
+    ] = False,
+    output: options.Output = None,
+    force: options.Force = False,
+    method: options.Method = "auto",
+    mask_out: options.MaskOut = None,
+    as_json: options.Json = False,
+    workers: options.Workers = None,
+    max_pixels: options.MaxPixels = MAX_PIXELS,
+) -> None:
+    """Fill black blocks, or what a mask marks.
+
+    All other pixels stay exactly as they are, so the default output is PNG or TIFF.
+    """
+    from blockmend.cli import batch
+    from blockmend.formats.raster.decode import read_raster
+    from blockmend.formats.raster.masks import lost_in
+    from blockmend.pipeline import holes
+
+    read: object
+    companions: tuple[Path, ...] = ()
+    if mask == ALPHA:
+        read = holes.ByAlpha(invert_mask)
+    else:
+        read = holes.ByMask(lost_in(read_raster(mask, max_pixels), invert=invert_mask))
+        companions = (Path(mask),)
+    job = batch.mend_job(
+        paths,
+        output,
+        mask_out,
+        method,
+        force=force,
+        options=batch.options_for(paths, None, None, max_pixels),
+        companions=companions,
+        read=read,
+    )
+    batch.run(job, paths, workers=workers, as_json=as_json, bad=("failed",))

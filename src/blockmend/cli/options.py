@@ -1,0 +1,46 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Inputs = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE|DIR...", help="Pictures, or folders to search.", readable=False),
+]
+Output = Annotated[
+    str | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="OUT",
+        help="The file to write, or a folder that mirrors the inputs."
+        " [default: NAME.repaired.EXT beside the input]",
+    ),
+]
+MaskOut = Annotated[
+    str | None,
+    typer.Option(
+        "--mask-out",
+        metavar="MASK",
+        help="Also save a mask, white where pixels were invented; a folder for several inputs.",
+    ),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist; never an input.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+Method = Annotated[
+    str, typer.Option(metavar="NAME", help="How to fill holes; see `blockmend methods`.")
+]
+Reference = Annotated[
+    Path | None,
+    typer.Option(metavar="GOOD.jpg", help="An intact JPEG from the same camera, to lend a header."),
+]
+Copies = Annotated[
+    list[Path] | None,
+    typer.Option("--copy", metavar="OTHER", help="Another damaged copy or capture. Repeatable."),
+]
+MaxPixels = Annotated[int, typer.Option(metavar="N", min=1, help="Refuse larger pictures.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes to use. [default: all cores]")
+]

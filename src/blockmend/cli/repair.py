@@ -1,0 +1,35 @@
+"""`blockmend repair`."""
+
+from blockmend.cli import options
+from blockmend.core.limits import MAX_PIXELS
+
+
+def repair(
+    paths: options.Inputs,
+    output: options.Output = None,
+    force: options.Force = False,
+    reference: options.Reference = None,
+    copies: options.Copies = None,
+    method: options.Method = "auto",
+    mask_out: options.MaskOut = None,
+    as_json: options.Json = False,
+    workers: options.Workers = None,
+    max_pixels: options.MaxPixels = MAX_PIXELS,
+) -> None:
+    """Mend damaged JPEG, JPEG 2000 and SSDV files.
+
+    photo.jpg gives photo.repaired.jpg. Inputs are never changed, and an intact one is copied only
+    when -o asks for it.
+    """
+    from blockmend.cli import batch
+
+    job = batch.mend_job(
+        paths,
+        output,
+        mask_out,
+        method,
+        force=force,
+        options=batch.options_for(paths, reference, copies, max_pixels),
+        companions=tuple(filter(None, [reference, *(copies or ())])),
+    )
+    batch.run(job, paths, workers=workers, as_json=as_json, bad=("failed",))

@@ -1,0 +1,55 @@
+"""Prints for all commands. File names and metadata come out as plain text, whatever they hold."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any, TextIO
+
+FOUND_PROBLEMS = 1
+COULD_NOT_RUN = 2
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+
+_STRAY_BYTES = range(0xDC80, 0xDD00)
+
+
+def plain(text: object) -> str:
+    """One line with control characters, and bytes that are not UTF-8, spelt out as escapes."""
+    return "".join(letter if letter.isprintable() else _escaped(letter) for letter in str(text))
+
+
+def say(text: object) -> None:
+    """Print a line of results."""
+    _write(sys.stdout, plain(text))
+
+
+def say_json(record: Mapping[str, Any]) -> None:
+    """Print one JSON object on one line, in ASCII. Paths become strings."""
+    _write(sys.stdout, json.dumps(record, default=os.fspath).replace("\x7f", "\\u007f"))
+
+
+def tell(text: object) -> None:
+    """Print a line that is not a result, on standard error."""
+    _write(sys.stderr, plain(text))
+
+
+def complain(problem: object) -> None:
+    """Print an error."""
+    tell(f"blockmend: {problem}")
+
+
+def _escaped(letter: str) -> str:
+    if ord(letter) in _STRAY_BYTES:
+        return f"\\x{ord(letter) & 0xFF:02x}"
+    return letter.encode("unicode_escape").decode()
+
+
+def _write(stream: TextIO, line: str) -> None:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise SystemExit(PIPE_CLOSED) from None

@@ -1,0 +1,1 @@
+"""Files of plain pixels, such as PNG and TIFF, which keep no record of what was lost."""

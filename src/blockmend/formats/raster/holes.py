@@ -1,0 +1,53 @@
+"""A picture of plain pixels together with the places that are to be filled."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blockmend.core.errors import UnreadableError
+from blockmend.core.types import Bools, Filler, Finding, Mended, Received
+from blockmend.formats.raster.picture import Raster
+
+# Formats that hold anything which was read from them. All else is saved as PNG or TIFF.
+_KEPT_SUFFIXES = {"tiff": (".tif", ".tiff"), "png": (".png",)}
+
+
+class Holed(Received):
+    """`lost` is (H, W), or (H, W, C) over the colour channels. Alpha is kept unless `opaque`."""
+
+    def __init__(
+        self, raster: Raster, lost: Bools, findings: tuple[Finding, ...], *, opaque: bool = False
+    ) -> None:
+        if raster.animated:
+            raise UnreadableError("it holds several frames or pages; save the one to fill alone")
+        self._raster, self._opaque = raster, opaque
+        self._lost = lost.reshape(*lost.shape[:2], -1)
+        self.format, self.findings = raster.format, findings
+        self.suffixes = _KEPT_SUFFIXES.get(raster.format, (".tif",) if raster.cmyk else (".png",))
+        self.viewable = raster.format in _KEPT_SUFFIXES
+        self.status = "damaged" if lost.any() else "intact"
+
+    def mend(self, fill: Filler) -> Mended:
+        raster = replace(self._raster, pixels=self._raster.pixels.copy())
+        invented = np.asarray(self._lost.any(axis=2))
+        if invented.any():
+            filled = fill(raster.colours, self._lost)
+            raster.colours[...] = filled.clip(max=raster.white) if raster.bits else filled
+        if self._opaque:
+            raster.pixels[invented, -1] = raster.white
+        return Mended(
+            image=lambda: raster.pixels,
+            mask=lambda: invented,
+            metadata=raster.metadata,
+            cmyk=raster.cmyk,
+            bits=raster.bits,
+        )
+
+
+def described(lost: Bools, kind: str, cause: str) -> tuple[Finding, ...]:
+    """A finding that sums up an (H, W) mask, as "N pixels `cause`"; none if it is empty."""
+    rows = np.flatnonzero(lost.any(axis=1))
+    if not rows.size:
+        return ()
+    problem = f"{np.count_nonzero(lost):,} pixels {cause}"
+    return (Finding(kind, problem, "filled", rows=(int(rows[0]), int(rows[-1]))),)

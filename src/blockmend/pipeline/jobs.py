@@ -1,0 +1,139 @@
+"""The work that a command does on each file. Jobs can be sent to other processes."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from blockmend.core.errors import ArgumentError, BlockmendError, OutputExistsError, naming
+from blockmend.core.types import ReadOptions, Received
+from blockmend.formats import registry
+from blockmend.formats.atomic import UNFINISHED_PREFIX, require_writable, write_file
+from blockmend.formats.raster import masks
+from blockmend.formats.raster.encode import encode, require_suffix
+from blockmend.formats.source import read_source
+from blockmend.pipeline.api import filler, labelled
+from blockmend.pipeline.outcome import Outcome
+from blockmend.pipeline.outputs import Destination, is_our_output
+from blockmend.pipeline.result import Origin, Result
+from blockmend.pipeline.walk import Entry
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(ABC):
+    """Turns a file into outcomes. No fault of one file gets out as an exception."""
+
+    options: ReadOptions
+    read: Callable[[bytes, ReadOptions], Iterator[Received]] = registry.read
+    alone: bool = False
+    """Whether this is the run's only file, so that an output in the way stops the command."""
+
+    def __call__(self, entry: Entry) -> list[Outcome]:
+        if entry.error:
+            return [Outcome(entry.path, "failed", error=entry.error)]
+        outcomes: list[Outcome] = []
+        try:
+            with naming(None):
+                if not entry.named and not self._wants(entry.path):
+                    return [Outcome(entry.path, "ignored")]
+                outcomes.extend(self._run(entry))
+        except Exception as error:
+            cause = _cause(error).removeprefix(f"{entry.path}: ")
+            if self.alone and isinstance(error, ArgumentError | OutputExistsError):
+                with naming(entry.path):
+                    raise
+            outcomes.append(Outcome(entry.path, "failed", error=cause))
+        return outcomes
+
+    def _wants(self, path: Path) -> bool:
+        if path.name.startswith(UNFINISHED_PREFIX):
+            return False
+        called_picture = path.suffix.lower() in registry.PICTURE_SUFFIXES
+        if not path.is_file():
+            # Opening a pipe would hang. A broken link to a picture is worth a line.
+            return called_picture and not path.exists()
+        if called_picture:
+            return True
+        with path.open("rb") as file:
+            return registry.find_reader(file.read(registry.HEAD_BYTES)) is not None
+
+    @abstractmethod
+    def _run(self, entry: Entry) -> Iterator[Outcome]: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckJob(Job):
+    """Reports on each picture."""
+
+    def _run(self, entry: Entry) -> Iterator[Outcome]:
+        for label, found in labelled(self.read(read_source(entry.path), self.options)):
+            yield Outcome(entry.path, found.status, found.format, label or None, found.findings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MendJob(Job):
+    """Mends each picture and saves it."""
+
+    method: str
+    outputs: Destination
+    masks: Destination | None = None
+    force: bool = False
+    companions: tuple[Path, ...] = ()
+    """Inputs besides the file itself, such as a reference."""
+
+    def _wants(self, path: Path) -> bool:
+        return not is_our_output(path) and super()._wants(path)
+
+    def _run(self, entry: Entry) -> Iterator[Outcome]:
+        # The usual name needs no reading, which is what makes a second run quick.
+        usual = self.outputs.path(entry, (entry.path.suffix.lower(),))
+        if entry.path.suffix.lower() in registry.PICTURE_SUFFIXES and self._is_done(usual):
+            yield Outcome(entry.path, "skipped", output=usual)
+            return
+        origin = Origin(read_source(entry.path), entry.path, self.companions)
+        for label, received in labelled(self.read(origin.data, self.options)):
+            yield self._mend(entry, origin, label, received)
+
+    def _is_done(self, output: Path) -> bool:
+        return not self.force and not self.alone and os.path.lexists(output)
+
+    def _mend(self, entry: Entry, origin: Origin, label: str, received: Received) -> Outcome:
+        damaged = received.status == "damaged"
+        output = mask = None
+        if damaged or not received.viewable or self.outputs.is_given:
+            output = self.outputs.path(entry, received.suffixes, label)
+            if self._is_done(output):
+                return Outcome(entry.path, "skipped", picture=label or None, output=output)
+            require_writable(output, force=self.force, inputs=origin.inputs)
+        if self.masks is not None and (damaged or self.masks.file is not None):
+            mask = self.masks.path(entry, (".png",), label)
+        findings, invented = received.findings, 0.0
+        if output or mask:
+            result = Result(received, filler(self.method), origin)
+            # The mask goes first: once the picture is there, a later run takes both for done.
+            if mask:
+                self._save_mask(result, mask, output, origin)
+            findings = result.findings + (result.save(output, force=self.force) if output else ())
+            invented = np.count_nonzero(result.mask) / result.mask.size if damaged else 0.0
+        status, kind = received.status, received.format
+        return Outcome(entry.path, status, kind, label or None, findings, output, mask, invented)
+
+    def _save_mask(self, result: Result, path: Path, output: Path | None, origin: Origin) -> None:
+        with naming(path):
+            if output is not None and os.path.realpath(path) == os.path.realpath(output):
+                raise ArgumentError("cannot be both the picture and its mask")
+            require_suffix(path.suffix)
+            data, _ = encode(masks.as_raster(result.mask), path.suffix)
+        # In a folder, a mask with no picture is what a killed run left behind.
+        write_file(path, data, force=self.force or not self.alone, inputs=origin.inputs)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, BlockmendError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for it"
+    return f"a fault in blockmend, please report it: {error!r}"
