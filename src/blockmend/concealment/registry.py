@@ -26,6 +26,38 @@ class Method:
 METHODS = {
     "auto": Method("fast", "The default"),
     "fast": Method("fast", "Carries edges through a hole, with no network"),
+    "structure-texture": Method(
+        "published.structure_texture",
+        "Labels each block, then synthesises or inpaints (Rane, Sapiro, Bertalmio 2003)",
+    ),
+    "pde": Method("published.pde", "Inpaints along level lines (Bertalmio et al. 2000)"),
+    "texture": Method(
+        "published.texture", "Copies pixels from the ring of blocks (Rane, Sapiro, Bertalmio 2003)"
+    ),
+    "wavelet": Method(
+        "published.wavelet", "Interpolates 9/7 subbands of tiles (Rane, Remus, Sapiro 2002)"
+    ),
+    "projections": Method(
+        "published.projections", "Alternating projections, a line at a time (Park et al. 2005)"
+    ),
+    "patch-euclidean": Method(
+        "published.patch",
+        "Copies the block of least squared error (Sangari, Susi)",
+        "fill_euclidean",
+    ),
+    "patch-hamming": Method(
+        "published.patch",
+        'Copies the block of least "Hamming" distance (Sangari, Susi)',
+        "fill_hamming",
+    ),
+    "hybrid": Method(
+        "published.hybrid", "A reliable patch, else one pixel (reconstructed from Chung, Yim 2014)"
+    ),
+    "exemplar": Method("published.exemplar", "Copies patches, edges first (Criminisi et al. 2004)"),
+    "h264": Method("published.h264", "Weighted average, as in the H.264 reference decoder"),
+    "interblock": Method(
+        "published.interblock", "A weighted sum of the four blocks beside (Hemami, Meng 1995)"
+    ),
 }
 
 
