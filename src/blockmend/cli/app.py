@@ -11,7 +11,10 @@ import typer
 
 from blockmend.cli import terminal
 from blockmend.cli.check import check
+from blockmend.cli.compare import compare
 from blockmend.cli.conceal import conceal
+from blockmend.cli.damage import damage
+from blockmend.cli.methods import methods
 from blockmend.cli.quiet import silence_libraries
 from blockmend.cli.repair import repair
 from blockmend.core.errors import BlockmendError, naming
@@ -24,6 +27,9 @@ app = typer.Typer(
 app.command()(repair)
 app.command()(check)
 app.command()(conceal)
+app.command()(methods)
+app.command()(damage)
+app.command()(compare)
 
 
 def _print_version(wanted: bool) -> None:

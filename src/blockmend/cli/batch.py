@@ -82,7 +82,7 @@ def run(
     prepare = functools.partial(_prepare, pool.CONTEXT.Lock() if workers > 1 else None)
     counts: Counter[str] = Counter()
     with (
-        _progress(None if alone else walk(paths, leave_out)) as advance,
+        progress_bar(None if alone else walk(paths, leave_out)) as advance,
         contextlib.closing(pool.run(job, walk(paths, leave_out), workers, prepare)) as results,
     ):
         for outcomes in results:
@@ -104,7 +104,7 @@ def _prepare(turn: Any) -> None:
 
 
 @contextlib.contextmanager
-def _progress(entries: Iterator[object] | None) -> Iterator[Callable[[], None]]:
+def progress_bar(entries: Iterator[object] | None) -> Iterator[Callable[[], None]]:
     if entries is None or not sys.stderr.isatty():
         yield lambda: None
         return

@@ -1,1 +1,6 @@
-"""Quality metrics and the comparison of methods."""
+"""Measures of quality, and a comparison of methods on equal terms."""
+
+from blockmend.evaluation.comparison import Score, compare
+from blockmend.evaluation.metrics import psnr, ssim
+
+__all__ = ["Score", "compare", "psnr", "ssim"]

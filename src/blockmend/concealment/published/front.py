@@ -64,7 +64,7 @@ def next_pixel(front: Front) -> tuple[int, int]:
         return -1, -1
     while node < len(tree) // 2:
         node = 2 * node + (tree[2 * node + 1] > tree[2 * node])
-    return divmod(node - len(tree) // 2, front.known.shape[1])
+    return divmod(node - len(tree) // 2, len(front.known[0]))
 
 
 @kernel

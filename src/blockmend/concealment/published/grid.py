@@ -35,7 +35,7 @@ def block_sums(array: Array, block: int) -> Array:
 def covering_blocks(lost: Bools, block: int) -> Bools:
     """True for each block of an (H, W) mask that holds a lost pixel."""
     whole = padded(lost, block)
-    rows = whole.reshape(-1, block, whole.shape[1]).any(1)
+    rows = np.asarray(whole.reshape(-1, block, whole.shape[1]).any(1))
     return np.asarray(rows.reshape(len(rows), -1, block).any(2))
 
 
@@ -64,7 +64,7 @@ def fill_order(lost: Bools) -> Array:
     for place in np.flatnonzero(lost):
         support = _support(known, place // columns, place % columns)
         if support:
-            heapq.heappush(waiting, (-support, place))
+            heapq.heappush(waiting, (-support, int(place)))
     order = np.empty((lost.sum(), 2), np.int64)
     done = 0
     while done < len(order):

@@ -42,7 +42,7 @@ def fill(
     damaged: Damaged,
     *,
     patch: int = 7,
-    search: int | None = 24,
+    search: int | None = 12,
     tolerance: float = 0.25,
     least_error: float = 10.0,
     most_error: float = 100.0,

@@ -33,8 +33,8 @@ class Library(NamedTuple):
 def library_of(pixels: Floats, lost: Bools, side: int) -> Library:
     """The wholly received patches of that side.
 
-    Dense losses leave none near the holes. Then only a patch's middle has to be received, and its rim
-    is read from a harmonic fill.
+    Dense losses leave none near the holes. Then only a patch's middle has to be received, and
+    its rim is read from a harmonic fill.
     """
     from scipy.ndimage import distance_transform_edt, maximum_filter
 

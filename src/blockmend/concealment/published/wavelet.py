@@ -31,8 +31,8 @@ CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
 def fill(
     damaged: Damaged,
     *,
-    edge_threshold: float = 16.0,
-    ridge: float = 0.01,
+    edge_threshold: float = 8.0,
+    ridge: float = 0.3,
     fine: str = "pairs",
     texture: bool = False,
     cross_band: bool = False,

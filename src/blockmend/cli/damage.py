@@ -1,0 +1,137 @@
+"""`blockmend damage`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from blockmend.cli import options, terminal
+from blockmend.core.errors import ArgumentError, naming
+from blockmend.core.limits import MAX_PIXELS
+
+PATTERN_HELP = (
+    "random, rows, bursts, isolated, dispersed, checkerboard; or a bursty channel: packets,"
+    " and interleaved, packets-stride or packets-dispersed."
+)
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def damage(
+    path: Annotated[Path, typer.Argument(help="An intact picture.", readable=False)],
+    output: Annotated[Path, _option("OUT", "The damaged file to write.", "--output", "-o")],
+    pattern: Annotated[str | None, _option("NAME", f"{PATTERN_HELP} [default: random]")] = None,
+    rate: Annotated[float | None, _option("SHARE", "Of blocks lost. [default: 0.1]")] = None,
+    block: Annotated[int | None, _option("N", "The side of a block. [default: 8]")] = None,
+    packet: Annotated[int | None, _option("N", "Blocks in a packet. [default: 8]")] = None,
+    mask_out: Annotated[Path | None, _option("MASK", "[default: OUT's stem + .mask.png]")] = None,
+    flip: Annotated[int | None, _option("N", "In the file: flip this many bits.")] = None,
+    drop: Annotated[float | None, _option("SHARE", "In the file: cut out packets.")] = None,
+    zero: Annotated[int | None, _option("N", "In the file: zero this many stretches.")] = None,
+    cut: Annotated[float | None, _option("SHARE", "In the file: cut this off the end.")] = None,
+    size: Annotated[
+        int | None, _option("BYTES", "Of a packet or a stretch. [default: 256, 512]")
+    ] = None,
+    spare: Annotated[
+        int | None, _option("BYTES", "Left alone at the start. [default: a JPEG's header]")
+    ] = None,
+    burst: Annotated[float, _option("N", "Packets in a burst.")] = 4,
+    seed: Annotated[int, _option("N", "The same seed gives the same damage.")] = 0,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    max_pixels: options.MaxPixels = MAX_PIXELS,
+) -> None:
+    """Simulate a bad link or disk, repeatably.
+
+    Blacks out blocks of pixels and saves their mask; or, with --flip, --drop, --zero or --cut,
+    harms the bytes of the file.
+    """
+    from blockmend.formats.atomic import require_writable, write_file
+
+    on_pixels = _given(pattern=pattern, rate=rate, block=block, packet=packet)
+    on_bytes = _given(flip=flip, zero=zero, drop=drop, cut=cut)
+    if on_bytes and (on_pixels or mask_out):
+        raise ArgumentError(
+            f"--{next(iter(on_bytes))} harms the file and --{next(iter(on_pixels), 'mask-out')}"
+            " concerns pixels; do one at a time"
+        )
+    if not on_bytes and _given(size=size, spare=spare):
+        raise ArgumentError("--size and --spare need --flip, --drop, --zero or --cut")
+    require_writable(output, force=force, inputs=[path])
+    record: dict[str, Any] = {"path": path, "status": "damaged", "output": output}
+    if on_bytes:
+        data, changed = _harmed(path, on_bytes, _given(size=size), burst, seed, spare)
+        files = {output: data}
+        outcome = f"{len(data):,} bytes{'' if changed else ', of which none was hit'}"
+        record |= {"status": "damaged" if changed else "intact", "bytes": len(data)}
+    else:
+        mask_out = mask_out or output.with_name(f"{output.stem}.mask.png")
+        if mask_out.resolve() == output.resolve():
+            raise ArgumentError(f"{output}: cannot be both the picture and its mask")
+        require_writable(mask_out, force=force, inputs=[path])
+        losses = on_pixels | {"burst": burst, "seed": seed}
+        files, lost = _blacked_out(path, output, mask_out, losses, max_pixels)
+        outcome = f"{lost:.1%} of the pixels lost, mask in {mask_out}"
+        record |= {"status": "damaged" if lost else "intact", "mask": mask_out, "lost": lost}
+    for target, content in files.items():
+        write_file(target, content, force=force, inputs=[path])
+    if as_json:
+        terminal.say_json(record)
+    else:
+        terminal.say(f"{path}: saved as {output}, {outcome}")
+
+
+def _given(**values: object) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _harmed(
+    path: Path,
+    faults: dict[str, Any],
+    size: dict[str, int],
+    burst: float,
+    seed: int,
+    spare: int | None,
+) -> tuple[bytes, bool]:
+    from blockmend import channel
+    from blockmend.formats.source import read_source
+
+    data = original = read_source(path)
+    with naming(path):
+        if "flip" in faults:
+            data = channel.flip_bits(data, faults["flip"], seed=seed, spare=spare)
+        if "zero" in faults:
+            data = channel.zero_stretches(data, faults["zero"], seed=seed, spare=spare, **size)
+        if "drop" in faults:
+            data = channel.drop_packets(
+                data, faults["drop"], burst=burst, seed=seed, spare=spare, **size
+            )
+        if "cut" in faults:
+            data = channel.cut_tail(data, faults["cut"], spare=spare)
+    return data, data != original
+
+
+def _blacked_out(
+    path: Path, output: Path, mask_out: Path, losses: dict[str, Any], max_pixels: int
+) -> tuple[dict[Path, bytes], float]:
+    from blockmend.channel.patterns import FIXED_PATTERNS, loss_mask
+    from blockmend.formats.raster.decode import read_raster
+    from blockmend.formats.raster.encode import encode
+    from blockmend.formats.raster.masks import as_raster
+
+    if "rate" in losses and losses.get("pattern") in FIXED_PATTERNS:
+        raise ArgumentError(f"the pattern {losses['pattern']} is fixed, and takes no --rate")
+    picture = read_raster(path, max_pixels)
+    picture = replace(picture, pixels=picture.pixels.copy())
+    mask = loss_mask(picture.pixels.shape, **losses)
+    picture.colours[mask] = 0
+    files = {}
+    for target, raster in ((output, picture), (mask_out, as_raster(mask))):
+        with naming(target):
+            files[target], findings = encode(raster, target.suffix)
+        for finding in findings:
+            terminal.tell(f"{target}: {finding}")
+    return files, float(mask.mean())
