@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from blockmend.cli import options
+from blockmend.core.errors import ArgumentError
 from blockmend.core.limits import MAX_PIXELS
 
 ALPHA = "alpha"
@@ -14,13 +15,18 @@ ALPHA = "alpha"
 def conceal(
     paths: options.Inputs,
     mask: Annotated[
-        str,
+        str | None,
         typer.Option(
             "--mask",
             metavar="MASK",
-            help="A picture that is white where pixels are lost, or `alpha` for transparent ones.",
+            help="A picture that is white where pixels are lost, or `alpha` for transparent ones."
+            " [default: find black blocks]",
         ),
-    ],
+    ] = None,
+    lost_color: Annotated[
+        str | None,
+        typer.Option(metavar="COLOR", help="Find blocks of this value: 128, 255,0,255 or white."),
+    ] = None,
     invert_mask: Annotated[
         bool, typer.Option("--invert-mask", help="The mask is black where pixels are lost.")
     ] = False,
@@ -43,7 +49,13 @@ def conceal(
 
     read: object
     companions: tuple[Path, ...] = ()
-    if mask == ALPHA:
+    if mask is not None and lost_color is not None:
+        raise ArgumentError("give either --mask or --lost-color")
+    if mask is None and invert_mask:
+        raise ArgumentError("--invert-mask needs --mask")
+    if mask is None:
+        read = holes.ByPaint.parse(lost_color or "0")
+    elif mask == ALPHA:
         read = holes.ByAlpha(invert_mask)
     else:
         read = holes.ByMask(lost_in(read_raster(mask, max_pixels), invert=invert_mask))

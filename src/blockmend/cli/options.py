@@ -7,7 +7,7 @@ import typer
 
 Inputs = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE|DIR...", help="Pictures, or folders to search.", readable=False),
+    typer.Argument(help="Pictures, or folders to search.", readable=False),
 ]
 Output = Annotated[
     str | None,

@@ -41,10 +41,12 @@ class Job(ABC):
                     return [Outcome(entry.path, "ignored")]
                 outcomes.extend(self._run(entry))
         except Exception as error:
-            cause = _cause(error).removeprefix(f"{entry.path}: ")
-            if self.alone and isinstance(error, ArgumentError | OutputExistsError):
+            if self.alone and isinstance(error, OutputExistsError):
+                raise
+            if self.alone and isinstance(error, ArgumentError):
                 with naming(entry.path):
                     raise
+            cause = _cause(error).removeprefix(f"{entry.path}: ")
             outcomes.append(Outcome(entry.path, "failed", error=cause))
         return outcomes
 

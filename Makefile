@@ -1,0 +1,36 @@
+# Each target sets up .venv first, so Python 3.11 and make are all that a fresh clone needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint field
+
+demo: $(VENV)/.has-blockmend
+	$(BIN)/blockmend repair examples/damaged.jpg -o demo/repaired.jpg --mask-out demo/invented.png --force
+	@echo
+	@echo "Compare examples/damaged.jpg with demo/repaired.jpg."
+	@echo "demo/invented.png is white where pixels were invented."
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+field: $(VENV)/.has-test
+	$(BIN)/pytest -m field
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-blockmend: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@ $(VENV)/.has-blockmend
