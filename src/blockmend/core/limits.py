@@ -4,6 +4,10 @@ from blockmend.core.errors import LimitError
 
 MAX_PIXELS = 250_000_000
 MAX_FILE_BYTES = 2**31 - 1
+MAX_COMPONENTS = 16
+# Of a JPEG 2000 file.
+MAX_PACKETS = 4_000_000
+MAX_BLOCK_LAYERS = 50_000_000
 
 
 def require_pixels(width: int, height: int, max_pixels: int) -> None:

@@ -20,6 +20,7 @@ class Reader(Protocol):
 
 # Formats with a sure signature come first, since they may hold a JPEG inside.
 READERS = {
+    "jpeg2000": "jpeg2000.reader",
     "raster": "raster.reader",
     "jpeg": "jpeg.reader",
 }

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from blockmend.core.errors import BlockmendError, UnreadableError, naming
-from blockmend.core.limits import MAX_PIXELS, require_pixels
+from blockmend.core.limits import MAX_COMPONENTS, MAX_PIXELS, require_pixels
 from blockmend.core.types import Array, Metadata
 from blockmend.formats.raster import picture
 from blockmend.formats.raster.picture import Raster
@@ -22,7 +22,6 @@ _XMP_KEYWORD = "XML:com.adobe.xmp"
 # Make, model, orientation, date, and the EXIF and GPS directories.
 _CAMERA_TAGS = (271, 272, picture.ORIENTATION_TAG, 306)
 _CAMERA_DIRECTORIES = (34665, 34853)
-_MOST_CHANNELS = 16
 
 
 def read_raster(source: Source, max_pixels: int = MAX_PIXELS) -> Raster:
@@ -136,8 +135,8 @@ def _plain_tiff(data: bytes, max_pixels: int) -> Raster | None:
         plain = page.photometric in (kinds.MINISBLACK, kinds.RGB, kinds.SEPARATED)
         if not plain or page.bitspersample < 8:
             return None
-        if page.samplesperpixel > _MOST_CHANNELS or page.imagedepth > 1:
-            raise UnreadableError(f"it is a volume, or has more than {_MOST_CHANNELS} channels")
+        if page.samplesperpixel > MAX_COMPONENTS or page.imagedepth > 1:
+            raise UnreadableError(f"it is a volume, or has more than {MAX_COMPONENTS} channels")
         pixels = page.asarray(maxworkers=1)
         if page.axes.startswith("S"):
             pixels = np.ascontiguousarray(np.moveaxis(pixels, 0, -1))

@@ -1,0 +1,103 @@
+"""Completes a decoded picture: lost tiles in pixels, lost coarse coefficients in their bands."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from blockmend.core.types import Array, Bools, Filler
+from blockmend.formats.jpeg2000.losses import Loss
+from blockmend.formats.jpeg2000.markers import Box, Style
+from blockmend.formats.jpeg2000.pixels import is_plain
+from blockmend.formats.jpeg2000.tiles import Survey
+from blockmend.formats.raster.picture import Raster
+
+# From Y, Cb and Cr to red, green and blue, by whether the transform is the reversible one.
+_TO_RGB = {
+    True: np.array([[1, -0.25, 0.75], [1, -0.25, -0.25], [1, 0.75, -0.25]]),
+    False: np.array([[1, 0, 1.402], [1, -0.34413, -0.71414], [1, 1.772, 0]]),
+}
+
+
+def affected(survey: Survey, shape: tuple[int, ...]) -> Bools:
+    """Every pixel that may differ from what was sent."""
+    mask = _lost_tiles(survey, shape)
+    for _, box in _footprints(survey):
+        mask[_pixels(survey, box, shape)] = True
+    return mask
+
+
+def complete(raster: Raster, survey: Survey, fill: Filler) -> None:
+    """Mend the pixels in place."""
+    planes = raster.pixels.reshape(*raster.pixels.shape[:2], -1)
+    holes = _lost_tiles(survey, planes.shape)[..., None]
+    # A region without its low band is grey, which must not seep into the holes beside it.
+    grey = np.zeros_like(holes)
+    for loss, box in _footprints(survey):
+        if loss.is_low_band and loss.blank:
+            grey[_pixels(survey, box, planes.shape)] = True
+    plain = is_plain(survey.container, survey.header)
+    if plain:
+        holes = _with_empty_channels(holes, survey, planes.shape)
+    elif not (holes | grey).all():
+        holes |= grey
+    if holes.any():
+        unknown = holes if (holes | grey).all() else holes | grey
+        filled = fill(planes, unknown)
+        np.copyto(planes, filled.clip(max=raster.white) if raster.bits else filled, where=holes)
+    if plain:
+        _estimate_coefficients(planes, survey, raster.white)
+
+
+def _pixels(survey: Survey, box: Box, shape: tuple[int, ...]) -> tuple[slice, slice]:
+    """A box of the reference grid in the array, which is smaller if all is subsampled."""
+    left, top, right, bottom = survey.header.area
+    y, x = round((bottom - top) / shape[0]), round((right - left) / shape[1])
+    rows = slice((box.top - top) // y, -((top - box.bottom) // y))
+    return rows, slice((box.left - left) // x, -((left - box.right) // x))
+
+
+def _lost_tiles(survey: Survey, shape: tuple[int, ...]) -> Bools:
+    mask = np.zeros(shape[:2], bool)
+    for number in range(survey.header.tile_count):
+        if number not in survey.tiles:
+            mask[_pixels(survey, survey.header.tile_box(number), shape)] = True
+    return mask
+
+
+def _footprints(survey: Survey) -> Iterator[tuple[Loss, Box]]:
+    for number, tile in survey.tiles.items():
+        yield from zip(tile.losses, survey.footprints(number), strict=True)
+
+
+def _with_empty_channels(holes: Bools, survey: Survey, shape: tuple[int, ...]) -> Bools:
+    for number, tile in survey.tiles.items():
+        for component in tile.empty_components():
+            if not tile.coding.mixes_colours or component > 2:
+                holes = holes.repeat(shape[2], axis=2) if holes.shape[2] < shape[2] else holes
+                holes[(*_pixels(survey, survey.header.tile_box(number), shape), component)] = True
+    return holes
+
+
+def _estimate_coefficients(planes: Array, survey: Survey, white: float) -> None:
+    if not any(loss.blank for tile in survey.tiles.values() for loss in tile.losses):
+        return
+    from blockmend.formats.jpeg2000.subbands import is_estimated, smoothest_change
+
+    alike: dict[tuple[int, bool, int, bool], tuple[Style, list[Loss]]] = {}
+    for tile in survey.tiles.values():
+        for loss in filter(is_estimated, tile.losses):
+            style = tile.coding.styles[loss.component]
+            kind = (loss.component, tile.coding.mixes_colours, style.levels, style.reversible)
+            alike.setdefault(kind, (style, []))[1].append(loss)
+    if not alike:
+        return
+    values = planes.astype(np.float32)
+    for (component, mixed, _, reversible), (style, losses) in alike.items():
+        to_channels = np.eye(planes.shape[2], dtype=np.float32)
+        if mixed:
+            to_channels[:3, :3] = _TO_RGB[reversible]
+        plane = values @ np.linalg.inv(to_channels)[component]
+        change = smoothest_change(plane, losses, survey.header.tile_edges(), style)
+        for channel in np.flatnonzero(to_channels[:, component]):
+            values[..., channel] += to_channels[channel, component] * change
+    planes[...] = np.rint(values.clip(0, white, out=values), out=values)

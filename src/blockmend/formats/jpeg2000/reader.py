@@ -1,0 +1,83 @@
+"""JP2 files and bare JPEG 2000 codestreams."""
+
+import functools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from blockmend.core.errors import UnreadableError
+from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received
+from blockmend.formats.jpeg2000.boxes import CODESTREAM_START, SIGNATURE
+from blockmend.formats.jpeg2000.markers import EOC
+
+if TYPE_CHECKING:
+    from blockmend.formats.jpeg2000.tiles import Survey
+
+_BOX_TYPES = (b"jP  ", b"ftyp", b"jp2h", b"ihdr")
+_FIRST_BOXES_BYTES = 128
+
+
+def recognises(data: bytes) -> bool:
+    if data.startswith((CODESTREAM_START, SIGNATURE)):
+        return True
+    # A damaged signature still leaves the names of the boxes that follow it.
+    head = data[:_FIRST_BOXES_BYTES]
+    return data[4:8] != b"ftyp" and sum(name in head for name in _BOX_TYPES) >= 3
+
+
+def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
+    from blockmend.formats.jpeg2000.findings import describe
+    from blockmend.formats.jpeg2000.tiles import pooled, survey
+
+    surveys, errors = [], []
+    for file in (data, *options.copies):
+        try:
+            surveys.append(survey(file, options.max_pixels))
+        except UnreadableError as error:
+            errors.append(error)
+    if not surveys:
+        raise errors[0]
+    best = functools.reduce(pooled, surveys)
+    if not best.tiles:
+        raise UnreadableError("no tile of this JPEG 2000 file is left to recover")
+    findings = list(describe(best))
+    if borrowed := sum(tile.data is not data for tile in best.tiles.values()):
+        problem = f"{borrowed} of the tiles are in a better state in a copy"
+        findings.append(Finding("from-copy", problem, "taken from there"))
+    yield _Jpeg2000(data, best, tuple(findings))
+
+
+class _Jpeg2000(Received):
+    format = "jpeg2000"
+
+    def __init__(self, data: bytes, survey: "Survey", findings: tuple[Finding, ...]) -> None:
+        self._data, self._survey, self.findings = data, survey, findings
+        boxed = survey.container.start > 0
+        self.suffixes = (".jp2", ".jpf", ".jpx") if boxed else (".j2k", ".j2c", ".jpc")
+        self.status = "damaged" if findings else "intact"
+        if survey.header.extended and not findings:
+            self.status = "unchecked"
+            problem = "it uses high-throughput or Part 2 coding, so only its tiles were counted"
+            self.findings = (Finding("unsupported-coding", problem),)
+
+    def mend(self, fill: Filler) -> Mended:
+        from blockmend.formats.jpeg2000 import mend, pixels
+        from blockmend.formats.jpeg2000.rebuild import rebuild
+
+        survey = self._survey
+        container, header = survey.container, survey.header
+        if self.status == "damaged":
+            codestream = rebuild(header, survey.tiles)
+        else:
+            codestream = self._data[container.start : container.end].removesuffix(EOC) + EOC
+        raster = pixels.decode(codestream, container, header)
+        mend.complete(raster, survey, fill)
+        keeps_boxes = pixels.is_plain(container, header) and not container.broken
+        encode = functools.partial(pixels.encode, raster.pixels, container, header)
+        return Mended(
+            image=lambda: raster.pixels,
+            mask=lambda: mend.affected(survey, raster.pixels.shape),
+            encode=encode if keeps_boxes else None,
+            metadata=raster.metadata,
+            cmyk=raster.cmyk,
+            bits=raster.bits,
+        )

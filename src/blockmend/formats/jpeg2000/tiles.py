@@ -1,0 +1,126 @@
+"""Examines every tile of a file."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from blockmend.core.errors import ArgumentError
+from blockmend.formats.jpeg2000 import markers
+from blockmend.formats.jpeg2000 import packets as p
+from blockmend.formats.jpeg2000.boxes import Container, open_container
+from blockmend.formats.jpeg2000.layout import Budget, Layout, lay_out
+from blockmend.formats.jpeg2000.losses import Loss, Shortfall, losses, shortfalls
+from blockmend.formats.jpeg2000.markers import Box, Coding, HeaderError, MainHeader
+from blockmend.formats.jpeg2000.salvage import Salvage, salvage
+from blockmend.formats.jpeg2000.tile_parts import TilePart, find_tile_parts
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A tile of which something can be decoded."""
+
+    data: bytes = field(repr=False)
+    parts: list[TilePart]
+    coding: Coding
+    layout: Layout | None = None
+    salvage: Salvage | None = None
+    """None, like `layout`, for a kind of packet that we cannot read."""
+    shortfalls: dict[int, Shortfall] = field(default_factory=dict)
+    losses: tuple[Loss, ...] = ()
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.shortfalls
+
+    @property
+    def is_flawless(self) -> bool:
+        """Whether its tile-parts can be decoded just as they are."""
+        sound = all(part.end == part.stated_end and not part.mended for part in self.parts)
+        return sound and (self.salvage is None or self.salvage.first_fault is None)
+
+    @property
+    def bytes_kept(self) -> int:
+        return int(self.salvage.pieces[self.salvage.kept, p.LENGTH].sum()) if self.salvage else 0
+
+    def empty_components(self) -> set[int]:
+        """Those that lost their lowest band, and of which nothing else arrived either."""
+        blank = {loss.component for loss in self.losses if loss.is_low_band and loss.blank}
+        if blank and self.layout and self.salvage:
+            for packet in np.unique(self.salvage.pieces[self.salvage.kept, p.PACKET]):
+                blank.discard(self.layout.precincts[self.layout.packets[packet][0]].component)
+        return blank
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A file and its tiles by number. A lost tile has no entry."""
+
+    container: Container
+    header: MainHeader
+    parts: list[TilePart]
+    tiles: dict[int, Tile]
+
+    def footprints(self, number: int) -> list[Box]:
+        """For each loss of a tile, the part of the reference grid that it can affect."""
+        tile, components = self.tiles[number], self.header.components
+        box = self.header.tile_box(number)
+        return [
+            loss.footprint(box, components[loss.component], tile.coding.styles[loss.component])
+            for loss in tile.losses
+        ]
+
+
+def pooled(first: Survey, second: Survey) -> Survey:
+    """Two copies of a file as one, with each tile from the copy that has more of it."""
+    if first.header.segments != second.header.segments:
+        raise ArgumentError("a copy has another JPEG 2000 header, so it is not the same file")
+    tiles = dict(first.tiles)
+    for number, tile in second.tiles.items():
+        own = tiles.get(number)
+        if own is None or (tile.is_whole, tile.bytes_kept) > (own.is_whole, own.bytes_kept):
+            tiles[number] = tile
+    return replace(first, tiles=tiles)
+
+
+def survey(data: bytes, max_pixels: int) -> Survey:
+    container = open_container(data)
+    header = markers.read_main_header(data, container.start, container.end, max_pixels)
+    parts = find_tile_parts(data, header, container.end)
+    by_tile: dict[int, dict[int, TilePart]] = defaultdict(dict)
+    for part in parts:
+        # Of a part that came twice, the first counts, unless it has the wrong length.
+        rival = by_tile[part.tile].get(part.index)
+        if rival is None or rival.end != rival.stated_end:
+            by_tile[part.tile][part.index] = part
+    usual, budget = markers.read_coding(header.segments, (), len(header.components)), Budget()
+    examined = {
+        number: _examine(data, header, [found[index] for index in sorted(found)], usual, budget)
+        for number, found in sorted(by_tile.items())
+    }
+    return Survey(container, header, parts, {n: tile for n, tile in examined.items() if tile})
+
+
+def _examine(
+    data: bytes, header: MainHeader, parts: list[TilePart], usual: Coding, budget: Budget
+) -> Tile | None:
+    own = [one for part in parts for one in part.segments if one.code in markers.PARAMETERS]
+    try:
+        coding = markers.read_coding(header.segments, own, len(header.components)) if own else usual
+    except HeaderError:
+        return None
+    if header.extended:
+        tile = Tile(data, parts, coding)
+        complete = len(parts) == parts[-1].index + 1 >= max(part.count for part in parts)
+        return tile if complete and tile.is_flawless else None
+    layout = lay_out(header.tile_box(parts[0].tile), header.components, coding, budget)
+    saved = salvage(data, parts, layout, coding)
+    if saved.first_fault is None:
+        return Tile(data, parts, coding, layout, saved)
+    short = shortfalls(layout, saved)
+    tile = Tile(data, parts, coding, layout, saved, short, (*losses(layout, coding, saved, short),))
+    empty = tile.empty_components()
+    # Colour differences are of no use without the brightness.
+    return (
+        None if len(empty) == len(coding.styles) or (coding.mixes_colours and 0 in empty) else tile
+    )
