@@ -8,7 +8,9 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import cv2
 import imagecodecs
@@ -20,12 +22,9 @@ from blockmend.channel.jpeg2000 import drop_packets, drop_tiles
 from blockmend.concealment.published.lifting import analyse, low_band_shapes, synthesise
 from blockmend.concealment.published.subbands import conceal_subbands
 from blockmend.core.limits import MAX_PIXELS
-from blockmend.core.types import ReadOptions
 from blockmend.evaluation.metrics import psnr
-from blockmend.formats import registry
 from blockmend.formats.jpeg2000.rebuild import rebuild
 from blockmend.formats.jpeg2000.tiles import Survey, survey
-from blockmend.pipeline.api import filler
 
 RATE = 0.05
 LOSSY = "-I -r 10 -SOP -EPH"
@@ -104,22 +103,13 @@ def seconds(work: Callable[..., object], *arguments: object) -> float:
     return time.process_time() - start
 
 
-def repair_without_concealment(file: bytes, method: str) -> float:
-    filling = 0.0
-
-    def timed_fill(*arguments: np.ndarray) -> np.ndarray:
-        nonlocal filling
-        start = time.process_time()
-        filled = filler(method)(*arguments)
-        filling += time.process_time() - start
-        return filled
-
-    total = seconds(lambda: next(registry.read(file, ReadOptions())).mend(timed_fill).image())
-    return total - filling
+def repair_without_concealment(file: bytes) -> None:
+    with mock.patch("blockmend.formats.jpeg2000.mend.complete"):
+        blockmend.repair(file)
 
 
 def speed(pictures: list[Path], method: str) -> None:
-    print("speed, as multiples of OpenJPEG's decode; the fill of lost tiles is not counted")
+    print("speed, as multiples of OpenJPEG's decode; repair without / with its concealment")
     for name, options, harm in (
         ("lossless, tiles lost", "-t 64,64", drop_tiles),
         ("10:1, tiles lost", f"{LOSSY} -t 64,64", drop_tiles),
@@ -129,8 +119,11 @@ def speed(pictures: list[Path], method: str) -> None:
         blockmend.repair(harm(files[0], RATE), method=method)
         decoding = sum(seconds(imagecodecs.jpeg2k_decode, file) for file in files)
         checking = sum(seconds(blockmend.check, file) for file in files)
-        repairing = sum(repair_without_concealment(harm(file, RATE), method) for file in files)
-        print(f"  {name}: check {checking / decoding:.2f}, repair {repairing / decoding:.2f}")
+        damaged = [harm(file, RATE) for file in files]
+        bare = sum(seconds(repair_without_concealment, file) for file in damaged)
+        full = sum(seconds(partial(blockmend.repair, method=method), file) for file in damaged)
+        print(f"  {name}: check {checking / decoding:.2f},", end=" ")
+        print(f"repair {bare / decoding:.2f} / {full / decoding:.2f}")
 
 
 def main() -> None:

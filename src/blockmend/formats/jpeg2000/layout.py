@@ -88,6 +88,45 @@ class Budget:
             )
 
 
+class Layouts:
+    """Most tiles of a file differ only in place. Laying each out would cost as much as decoding."""
+
+    def __init__(self, components: tuple[Component, ...], coding: Coding, budget: Budget) -> None:
+        self._components, self.coding, self._budget = components, coding, budget
+        self._known: dict[tuple[int, int], Layout] = {}
+        self._outlines: dict[tuple[tuple[int, ...], ...], int] = {}
+        self._outline_number = functools.cache(self._number_outline)
+
+    def exact(self, tile: Box) -> Layout:
+        """For a tile that `alike` has already counted against the limits."""
+        return lay_out(tile, self._components, self.coding, Budget())
+
+    def alike(self, tile: Box) -> Layout:
+        """The layout of a tile with the same packets and code-blocks, which may lie elsewhere."""
+        key = self._outline_number(*tile[::2], 0), self._outline_number(*tile[1::2], 1)
+        if key not in self._known:
+            self._known[key] = lay_out(tile, self._components, self.coding, self._budget)
+        else:
+            known, layers = self._known[key], self.coding.layers
+            self._budget.spend(len(known.precincts) * layers, known.blocks * layers)
+        return self._known[key]
+
+    def _number_outline(self, start: int, end: int, axis: int) -> int:
+        outline, budget = [], Budget()
+        for number, (component, style) in enumerate(
+            zip(self._components, self.coding.styles, strict=True)
+        ):
+            step, block = component[2 + axis], (style.block_width, style.block_height)[axis]
+            for resolution, sizes in enumerate(style.precincts):
+                extent = (start, end, step, style.levels - resolution, sizes[axis])
+                budget.spend(packets=len(_precinct_numbers(*extent)))
+                outline += [
+                    (number, resolution, span.position - start, *(half[2] for half in span.bands))
+                    for span in _axis(*extent, block, resolution > 0)
+                ]
+        return self._outlines.setdefault(tuple(outline), len(self._outlines))
+
+
 class _Span(NamedTuple):
     """A precinct along one axis."""
 
@@ -108,7 +147,7 @@ def lay_out(tile: Box, components: tuple[Component, ...], coding: Coding, budget
     bands: list[Band] = []
     precincts: list[Precinct] = []
     blocks = nodes = 0
-    layers = max(1, *(progression.layers for progression in coding.progressions))
+    layers = coding.layers
     for number, (component, style) in enumerate(zip(components, coding.styles, strict=True)):
         for resolution in range(style.levels + 1):
             columns, rows = _spans(tile, component, style, resolution, layers, budget)

@@ -82,6 +82,10 @@ class Coding:
     has_eph: bool
     mixes_colours: bool
 
+    @property
+    def layers(self) -> int:
+        return max(1, *(progression.layers for progression in self.progressions))
+
 
 @dataclass(frozen=True)
 class MainHeader:

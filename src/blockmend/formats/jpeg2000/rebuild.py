@@ -10,7 +10,7 @@ from blockmend.formats.jpeg2000.layout import Layout
 from blockmend.formats.jpeg2000.markers import MainHeader, Segment
 from blockmend.formats.jpeg2000.salvage import Salvage
 from blockmend.formats.jpeg2000.tile_parts import encode_part
-from blockmend.formats.jpeg2000.tiles import Tile
+from blockmend.formats.jpeg2000.tiles import Tile, parameters
 
 # Indexes of lengths and packed headers, which no longer fit once anything has moved.
 _STALE = (markers.TLM, markers.PLM, markers.PPM)
@@ -25,7 +25,7 @@ def rebuild(header: MainHeader, tiles: dict[int, Tile]) -> bytes:
 
 
 def _tile_part(number: int, tile: Tile) -> bytes:
-    own = (one for part in tile.parts for one in part.segments if one.code in markers.PARAMETERS)
+    own = parameters(tile.parts)
     packed = any(part.packed_headers is not None for part in tile.parts)
     if tile.layout and tile.salvage and (packed or tile.salvage.first_fault is not None):
         body = _packets(tile, tile.layout, tile.salvage)

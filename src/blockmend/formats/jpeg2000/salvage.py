@@ -69,7 +69,8 @@ class _Search:
     layout: Layout
     coding: Coding
     pieces: list[Array] = field(default_factory=list)
-    arrived: list[Bools] = field(default_factory=list)
+    good_until: list[int] = field(default_factory=list)
+    """For each entry of `pieces`, the byte before which they are good."""
     first_fault: int | None = None
     in_step: bool = True
     """Whether the next bytes are known to start the next packet."""
@@ -89,7 +90,9 @@ class _Search:
                     break
             due = part.index + 1
             self._read_part(part)
-        pieces, kept = np.concatenate(self.pieces), np.concatenate(self.arrived)
+        pieces = np.concatenate(self.pieces)
+        limits = np.repeat(self.good_until, [len(some) for some in self.pieces])
+        kept = pieces[:, p.OFFSET] + pieces[:, p.LENGTH] <= limits
         trusted = self.described[pieces[:, p.PACKET]]
         pieces, kept = pieces[trusted], kept[trusted]
         kept[kept] = ~stained(self.data, pieces[kept], self.coding)
@@ -119,7 +122,7 @@ class _Search:
                 self._fault(start)
             if not self.in_step and (first is None or (may_be_foreign and start > part.body)):
                 break
-            if first is not None:
+            if first is not None and first != self.reader.next_packet:
                 self._add_lost(self.reader.skip_to(first))
                 if self.reader.next_packet != first:
                     break
@@ -145,8 +148,8 @@ class _Search:
             yield part.body, ends[0], None, packet_at(0)
         for mark in range(len(marks)):
             # A number that is out of order is itself damaged.
-            if packet_at(mark) < packet_at(mark + 1):
-                yield ends[mark], ends[mark + 1], packet_at(mark), packet_at(mark + 1)
+            if (first := packet_at(mark)) < (stop := packet_at(mark + 1)):
+                yield ends[mark], ends[mark + 1], first, stop
 
     def _read_stretch(self, part: TilePart, start: int, end: int, stop: int, marked: bool) -> None:
         shift = part.end - part.stated_end
@@ -206,16 +209,16 @@ class _Search:
 
     def _accept(self, stretch: Stretch, until: int, distrust_rest: bool = False) -> None:
         """Keep what lies before the byte `until`."""
-        read = slice(stretch.packets.start, stretch.packets.stop)
-        spans, pieces = self.reader.spans[read], stretch.pieces
-        self.whole[read] = spans[:, p.END] <= until
-        self.described[read] = spans[:, p.BODY] <= until if distrust_rest else True
-        for packet in np.flatnonzero(~self.described[read]) + read.start:
-            self.reader.layers_read[self.layout.packets[packet][0]] = p.NOWHERE
-        self.pieces.append(pieces)
-        self.arrived.append(pieces[:, p.OFFSET] + pieces[:, p.LENGTH] <= until)
+        self.pieces.append(stretch.pieces)
+        self.good_until.append(until)
+        for packet in stretch.packets:
+            self.whole[packet] = self.reader.spans[packet, p.END] <= until
+            self.described[packet] = True
+            if distrust_rest and self.reader.spans[packet, p.BODY] > until:
+                self.described[packet] = False
+                self.reader.layers_read[self.layout.packets[packet][0]] = p.NOWHERE
 
     def _add_lost(self, pieces: Array) -> None:
         self.described[pieces[:, p.PACKET]] = True
         self.pieces.append(pieces)
-        self.arrived.append(np.zeros(len(pieces), bool))
+        self.good_until.append(p.NOWHERE)

@@ -5,6 +5,7 @@ Q.-F. Zhu and L. Shaw (1993), with wavelets in place of the DCT. It mends seams 
 gives a tile that lost its low band the brightness and colour of its surroundings.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ class _Axis:
         for low, _ in self.steps:
             self.to_samples.append(self.to_samples[-1] @ low)
         self.difference = self.to_samples[0][1:] - self.to_samples[0][:-1]
+        self.energies = functools.cache(self._energies)
 
     def basis(self, level: int, high: int) -> Matrix:
         """From one band to samples."""
@@ -51,7 +53,7 @@ class _Axis:
             else self.to_samples[level]
         )
 
-    def energies(self, level: int, high: int) -> tuple[Matrix, Matrix]:
+    def _energies(self, level: int, high: int) -> tuple[Matrix, Matrix]:
         """The quadratic forms that give a band's sum of squared samples, and of squared steps."""
         basis = self.basis(level, high)
         slopes = self.difference @ basis

@@ -1,5 +1,7 @@
 """Examines every tile of a file."""
 
+import contextlib
+import functools
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
@@ -9,9 +11,9 @@ from blockmend.core.errors import ArgumentError
 from blockmend.formats.jpeg2000 import markers
 from blockmend.formats.jpeg2000 import packets as p
 from blockmend.formats.jpeg2000.boxes import Container, open_container
-from blockmend.formats.jpeg2000.layout import Budget, Layout, lay_out
+from blockmend.formats.jpeg2000.layout import Budget, Layout, Layouts
 from blockmend.formats.jpeg2000.losses import Loss, Shortfall, losses, shortfalls
-from blockmend.formats.jpeg2000.markers import Box, Coding, HeaderError, MainHeader
+from blockmend.formats.jpeg2000.markers import Box, Coding, HeaderError, MainHeader, Segment
 from blockmend.formats.jpeg2000.salvage import Salvage, salvage
 from blockmend.formats.jpeg2000.tile_parts import TilePart, find_tile_parts
 
@@ -93,30 +95,40 @@ def survey(data: bytes, max_pixels: int) -> Survey:
         rival = by_tile[part.tile].get(part.index)
         if rival is None or rival.end != rival.stated_end:
             by_tile[part.tile][part.index] = part
-    usual, budget = markers.read_coding(header.segments, (), len(header.components)), Budget()
-    examined = {
-        number: _examine(data, header, [found[index] for index in sorted(found)], usual, budget)
-        for number, found in sorted(by_tile.items())
-    }
-    return Survey(container, header, parts, {n: tile for n, tile in examined.items() if tile})
+    budget = Budget()
+
+    @functools.cache
+    def layouts_for(own: tuple[Segment, ...]) -> Layouts:
+        coding = markers.read_coding(header.segments, own, len(header.components))
+        return Layouts(header.components, coding, budget)
+
+    tiles = {}
+    for number, found in sorted(by_tile.items()):
+        ordered = [found[index] for index in sorted(found)]
+        with contextlib.suppress(HeaderError):
+            if tile := _examine(data, header, ordered, layouts_for(parameters(ordered))):
+                tiles[number] = tile
+    return Survey(container, header, parts, tiles)
+
+
+def parameters(parts: list[TilePart]) -> tuple[Segment, ...]:
+    """The segments with which a tile overrules the main header."""
+    return tuple(one for part in parts for one in part.segments if one.code in markers.PARAMETERS)
 
 
 def _examine(
-    data: bytes, header: MainHeader, parts: list[TilePart], usual: Coding, budget: Budget
+    data: bytes, header: MainHeader, parts: list[TilePart], layouts: Layouts
 ) -> Tile | None:
-    own = [one for part in parts for one in part.segments if one.code in markers.PARAMETERS]
-    try:
-        coding = markers.read_coding(header.segments, own, len(header.components)) if own else usual
-    except HeaderError:
-        return None
+    coding, box = layouts.coding, header.tile_box(parts[0].tile)
     if header.extended:
         tile = Tile(data, parts, coding)
         complete = len(parts) == parts[-1].index + 1 >= max(part.count for part in parts)
         return tile if complete and tile.is_flawless else None
-    layout = lay_out(header.tile_box(parts[0].tile), header.components, coding, budget)
+    layout = layouts.alike(box)
     saved = salvage(data, parts, layout, coding)
     if saved.first_fault is None:
         return Tile(data, parts, coding, layout, saved)
+    layout = layouts.exact(box)
     short = shortfalls(layout, saved)
     tile = Tile(data, parts, coding, layout, saved, short, (*losses(layout, coding, saved, short),))
     empty = tile.empty_components()
