@@ -23,8 +23,11 @@ class Rule:
 
     density: float = 0.1
     """Extrema a pixel in a textured block: midway between the paper's 0.04 and 0.16."""
-    boundary: float = 25.0
+    boundary: float = 40.0
     """A greater step between the means of opposite neighbours is a boundary, so structure."""
+
+    saddles: bool = True
+    """Whether a peak along the row that is a dip along the column, or the reverse, counts."""
 
     def __post_init__(self) -> None:
         number("density", self.density, 0, 1)
@@ -38,7 +41,9 @@ class Rule:
         luma = pixels @ luma_weights(pixels.shape[2])
         received = ~covering_blocks(lost, block)
         sizes = block_sums(np.ones_like(lost), block)
-        coarse = received & (block_sums(_extrema(luma, lost), block) <= self.density * sizes)
+        extrema, tested = _extrema(luma, lost, self.saddles)
+        coarse = block_sums(extrema, block) <= self.density * block_sums(tested, block)
+        coarse &= received
         means = _rings(np.where(received, block_sums(luma, block) / sizes, np.nan), np.nan)
         steps = [abs(means[..., i, j] - means[..., 2 - i, 2 - j]) for i, j in OPPOSITE_PAIRS]
         return np.asarray(
@@ -48,12 +53,15 @@ class Rule:
         )
 
 
-def _extrema(luma: Floats, lost: Bools) -> Bools:
-    """Pixels strictly above, or strictly below, all four beside them."""
+def _extrema(luma: Floats, lost: Bools, saddles: bool) -> tuple[Bools, Bools]:
+    """Pixels that strictly peak or dip along both axes, and those with all four neighbours."""
     framed = np.pad(np.where(lost, np.nan, luma), 1, constant_values=np.nan)
-    beside = framed[:-2, 1:-1], framed[2:, 1:-1], framed[1:-1, :-2], framed[1:-1, 2:]
-    centre = framed[1:-1, 1:-1]
-    return np.asarray((centre > np.maximum.reduce(beside)) | (centre < np.minimum.reduce(beside)))
+    up, down, left, right = (
+        framed[1:-1, 1:-1] - beside
+        for beside in (framed[:-2, 1:-1], framed[2:, 1:-1], framed[1:-1, :-2], framed[1:-1, 2:])
+    )
+    extrema = (up * down > 0) & (left * right > 0)
+    return extrema if saddles else extrema & (up * left > 0), np.isfinite(up + down + left + right)
 
 
 def _rings(entries: Array, outside: float) -> Array:

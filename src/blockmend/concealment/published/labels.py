@@ -25,6 +25,7 @@ def receiver_labels(
     block: int = 8,
     density: float = Rule.density,
     boundary: float = Rule.boundary,
+    saddles: bool = Rule.saddles,
 ) -> Bools:
     """True for each lost block that `structure-texture` takes for texture.
 
@@ -32,7 +33,7 @@ def receiver_labels(
     """
     damaged = _damaged(image, mask, block)
     lost = np.dstack([covering_blocks(plane, block) for plane in damaged.lost.transpose(2, 0, 1)])
-    labels = label(damaged, Rule(density, boundary)) & lost
+    labels = label(damaged, Rule(density, boundary, saddles)) & lost
     return labels if labels.shape[2] > 1 else labels[..., 0]
 
 

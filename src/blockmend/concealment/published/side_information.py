@@ -7,30 +7,46 @@ import numpy as np
 
 from blockmend.concealment.published.grid import block_sums, per_pixel
 from blockmend.concealment.scale import WHITE
+from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Bools, Floats
 
 # A mean's rounding error all lands on the lost pixels, so it is no use for a few of them.
 LEAST_SHARE_LOST = 0.5
-CLIPPING_ROUNDS = 4
+CLIPPING_ROUNDS = 32
+MEAN_TOLERANCE = 1e-3
 NOISE_VARIANCE = 1.0
 LEAST_PIXELS_IN_FIT = 32
 
 
+@kernel
 def restore_means(pixels: Floats, lost: Bools, means: Floats, block: int) -> None:
     """Bring lost blocks to their means, by a dome that vanishes at the block's border."""
-    shape = pixels.shape
-    sizes = block_sums(np.ones((*shape[:2], 1), bool), block)
-    usable = np.isfinite(means) & (block_sums(lost, block) >= LEAST_SHARE_LOST * sizes)
-    arch = np.sin(np.pi * np.arange(1, block + 1) / (block + 1)).astype(np.float32)
-    dome = np.outer(np.resize(arch, shape[0]), np.resize(arch, shape[1]))[..., None] * lost
-    volumes = np.where(usable, block_sums(dome, block), 1)
-    np.clip(pixels, 0, WHITE, out=pixels)
+    arch = np.sin(np.pi * np.arange(1, block + 1) / (block + 1))
+    for row, column, c in np.ndindex(means.shape):
+        rows, columns = (
+            slice(row * block, (row + 1) * block),
+            slice(column * block, (column + 1) * block),
+        )
+        hole, mean = lost[rows, columns, min(c, lost.shape[2] - 1)], means[row, column, c]
+        if np.isfinite(mean) and hole.sum() >= LEAST_SHARE_LOST * hole.size:
+            _raise_dome(pixels[rows, columns, c], hole, mean, arch)
+
+
+@kernel
+def _raise_dome(tile: Floats, hole: Bools, mean: float, arch: Array) -> None:
+    # What clipping takes away, the next round spreads over the pixels that still have room.
     for _ in range(CLIPPING_ROUNDS):
-        missing = np.where(usable, means * sizes - block_sums(pixels, block), 0)
-        pixels += dome * per_pixel((missing / volumes).astype(np.float32), block, shape)
-        if pixels.min() >= 0 and pixels.max() <= WHITE:
-            break
-        np.clip(pixels, 0, WHITE, out=pixels)
+        missing, volume = mean * tile.size, 0.0
+        for y, x in np.ndindex(tile.shape):
+            missing -= tile[y, x]
+        if abs(missing) < MEAN_TOLERANCE * tile.size:
+            return
+        limit = WHITE if missing > 0 else 0.0
+        for y, x in np.ndindex(tile.shape):
+            volume += arch[y] * arch[x] * (hole[y, x] and tile[y, x] != limit)
+        for y, x in np.ndindex(tile.shape):
+            if hole[y, x] and tile[y, x] != limit:
+                tile[y, x] = min(max(tile[y, x] + missing / volume * arch[y] * arch[x], 0.0), WHITE)
 
 
 def guide_detail(whole: Floats, blind: Floats, lost: Bools, target: int, block: int) -> Floats:

@@ -23,6 +23,7 @@ def fill(
     *,
     density: float = Rule.density,
     boundary: float = Rule.boundary,
+    saddles: bool = Rule.saddles,
     random: bool = False,
     seed: int = 0,
     cycles: int = Schedule.cycles,
@@ -32,7 +33,7 @@ def fill(
     guide: str = "regression",
 ) -> Floats:
     """Switch between `texture` and `pde`, by the sender's labels if there are any."""
-    rule = Rule(density, boundary)
+    rule = Rule(density, boundary, saddles)
     schedule = Schedule(cycles, transport_steps, diffusion_steps, time_step)
     if damaged.labels is None:
         damaged = replace(damaged, labels=label(damaged, rule, guided=guide != "none"))

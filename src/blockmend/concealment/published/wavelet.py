@@ -8,6 +8,7 @@ Transposing a tile turns H into V, so only V has code of its own.
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from blockmend.concealment.published.grid import fill_order, holds
 from blockmend.concealment.published.harmonic import fill_harmonic
 from blockmend.concealment.published.holes import Holes, run_on_blocks
 from blockmend.concealment.published.lifting import analyse, synthesise
+from blockmend.concealment.scale import WHITE
 from blockmend.core.checks import number, one_of
 from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Bools, Floats
@@ -25,41 +27,62 @@ TESTED = 2
 PAIRED = 4
 """The side of the bands that the paper solves in pairs."""
 PARENT_SHARE_OF_THRESHOLD = 0.25
+HARMONIC_SWEEPS = 8
 CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
+
+
+class _Choices(NamedTuple):
+    threshold: float
+    ridge: float
+    pairs: bool
+    harmonic: bool
+    texture: bool
+    least_parent: float
 
 
 def fill(
     damaged: Damaged,
     *,
-    edge_threshold: float = 8.0,
+    edge_threshold: float = 24.0,
     ridge: float = 0.3,
     fine: str = "pairs",
+    fallback: str = "harmonic",
     texture: bool = False,
     cross_band: bool = False,
     guide: str = "regression",
 ) -> Floats:
-    """Test each lost tile for an edge, then interpolate its bands along that edge."""
-    threshold, ridge = number("edge_threshold", edge_threshold), number("ridge", ridge, 1e-6, 1e6)
-    pairs = one_of("fine", fine, ("pairs", "rows")) == "pairs"
-    least_parent = PARENT_SHARE_OF_THRESHOLD * threshold if cross_band else 0.0
+    """Test each lost tile for an edge, then interpolate its bands along that edge.
+
+    The paper leaves out neighbours that hold an edge, and does not say what a band then gets.
+    With `fallback` "harmonic" it comes from a harmonic fill; with "copy" it is copied from the
+    one neighbour left, or is zero.
+    """
+    threshold = number("edge_threshold", edge_threshold)
+    choices = _Choices(
+        threshold=threshold,
+        ridge=number("ridge", ridge, 1e-6, 1e6),
+        pairs=one_of("fine", fine, ("pairs", "rows")) == "pairs",
+        harmonic=one_of("fallback", fallback, ("harmonic", "copy")) == "harmonic",
+        texture=bool(texture),
+        least_parent=PARENT_SHARE_OF_THRESHOLD * threshold if cross_band else 0.0,
+    )
 
     def method(holes: Holes) -> None:
         n, blocks = holes.block, holes.lost_blocks
         forward, inverse = _transforms(n)
         order = fill_order(blocks)
-        # Stands in for the means that did not arrive.
-        fill_harmonic(holes.pixels, holes.lost)
+        # Stands in for the means that did not arrive, too.
+        fill_harmonic(holes.pixels, holes.lost, HARMONIC_SWEEPS)
         for c in range(holes.pixels.shape[2]):
             tiles = holes.pixels[..., c].reshape(len(blocks), n, -1, n).swapaxes(1, 2)
             bands = (tiles.reshape(-1, n * n) @ forward).reshape(tiles.shape)
-            bands[blocks] = 0
-            _rebuild(bands, order, ~blocks, threshold, ridge, pairs, bool(texture), least_parent)
+            _rebuild(bands, order, ~blocks, choices)
             means = tiles[blocks].mean((1, 2))
             if holes.means is not None:
                 given = holes.means[blocks, c]
                 means = np.where(np.isfinite(given), given, means)
             details = bands[blocks].reshape(-1, n * n) @ inverse
-            rebuilt = details + (means - details.mean(1))[:, None]
+            rebuilt = (details + (means - details.mean(1))[:, None]).clip(0, WHITE)
             lost = holes.lost.reshape(len(blocks), n, -1, n).swapaxes(1, 2)[blocks]
             tiles[blocks] = np.where(lost, rebuilt.reshape(-1, n, n), tiles[blocks])
 
@@ -78,16 +101,8 @@ def _transforms(n: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _rebuild(
-    bands: Floats,
-    order: Array,
-    known: Bools,
-    threshold: float,
-    ridge: float,
-    pairs: bool,
-    texture: bool,
-    least_parent: float,
-) -> None:
+def _rebuild(bands: Floats, order: Array, known: Bools, choices: _Choices) -> None:
+    threshold, least_parent = choices.threshold, choices.least_parent
     n = bands.shape[2]
     ring = np.zeros((3, 3, n, n))
     present, calm = np.zeros((3, 3), np.bool_), np.zeros((3, 3), np.bool_)
@@ -96,12 +111,13 @@ def _rebuild(
         for i in range(3):
             for j in range(3):
                 present[i, j] = holds(known, row + i - 1, column + j - 1)
+                # The centre holds the harmonic fill, and a missing neighbour is zero.
+                copied = present[i, j] or (choices.harmonic and i == 1 and j == 1)
                 for y in range(n):
                     for x in range(n):
-                        value = bands[row + i - 1, column + j - 1, y, x] if present[i, j] else 0
-                        ring[i, j, y, x] = value
+                        ring[i, j, y, x] = bands[row + i - 1, column + j - 1, y, x] if copied else 0
                 calm[i, j] = present[i, j] and _peak(ring[i, j], 0, 0, 2 * TESTED) <= threshold
-        tile = _estimate(ring, present, calm, threshold, ridge, pairs, texture)
+        tile = _estimate(ring, present, calm, choices)
         for y in range(n):
             for x in range(n):
                 orphan = max(y, x) > 1 and abs(bands[row, column, y // 2, x // 2]) < least_parent
@@ -121,48 +137,34 @@ def _peak(tile: Array, top: int, left: int, side: int) -> float:
 
 
 @kernel
-def _estimate(
-    ring: Array,
-    present: Bools,
-    calm: Bools,
-    threshold: float,
-    ridge: float,
-    pairs: bool,
-    texture: bool,
-) -> Array:
+def _estimate(ring: Array, present: Bools, calm: Bools, choices: _Choices) -> Array:
+    threshold = choices.threshold
     above, below = ring[0, 1], ring[2, 1]
     left, right = ring[1, 0].T.copy(), ring[1, 2].T.copy()
     vertical = min(_peak(above, 0, TESTED, TESTED), _peak(below, 0, TESTED, TESTED)) > threshold
     horizontal = min(_peak(left, 0, TESTED, TESTED), _peak(right, 0, TESTED, TESTED)) > threshold
     edgy = vertical or horizontal
-    tile = np.zeros(above.shape)
+    tile, sides = (np.zeros(above.shape), present) if edgy else (ring[1, 1].T.copy(), calm)
     if horizontal or not edgy:
-        sides = present if edgy else calm
-        _interpolate(tile, left, right, sides[1, 0], sides[1, 2], ridge, pairs)
-        tile = tile.T.copy()
+        _interpolate(tile, left, right, sides[1, 0], sides[1, 2], choices)
+    tile = tile.T.copy()
     if vertical or not edgy:
-        sides = present if edgy else calm
-        _interpolate(tile, above, below, sides[0, 1], sides[2, 1], ridge, pairs)
+        _interpolate(tile, above, below, sides[0, 1], sides[2, 1], choices)
     if not edgy:
         diagonal = _copy_corners(tile, ring, calm, threshold)
-        if texture and not diagonal:
+        if choices.texture and not diagonal:
             _synthesise_texture(tile, ring, calm)
     return tile
 
 
 @kernel
 def _interpolate(
-    tile: Array,
-    above: Array,
-    below: Array,
-    use_above: bool,
-    use_below: bool,
-    ridge: float,
-    pairs: bool,
+    tile: Array, above: Array, below: Array, use_above: bool, use_below: bool, choices: _Choices
 ) -> None:
     """Every V band of a tile, from those of the tiles above and below."""
-    s = 1
-    while s < len(tile) and (use_above or use_below):
+    s, ridge = 1, choices.ridge
+    enough = (use_above and use_below) if choices.harmonic else (use_above or use_below)
+    while enough and s < len(tile):
         band, top, bottom = tile[:s, s : 2 * s], above[:s, s : 2 * s], below[:s, s : 2 * s]
         if not (use_above and use_below):
             for y in range(s):
@@ -170,7 +172,7 @@ def _interpolate(
                     band[y, x] = top[s - 1, x] if use_above else bottom[0, x]
         elif s == 1:
             band[0, 0] = (top[0, 0] + bottom[0, 0]) / 2
-        elif s == PAIRED and pairs:
+        elif s == PAIRED and choices.pairs:
             _solve_in_pairs(band, top, bottom, ridge)
         else:
             _solve_in_rows(band, top, bottom, ridge)
