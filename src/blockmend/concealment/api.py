@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from blockmend.concealment import registry
 from blockmend.concealment.damaged import Damaged
-from blockmend.concealment.scale import Scale
+from blockmend.concealment.scale import Scale, bands
 from blockmend.core.errors import ArgumentError
-from blockmend.core.types import Array, Bools
+from blockmend.core.types import Array, Bools, Floats
 
 BLOCK_SIDES = (8, 16)
 
@@ -65,26 +65,35 @@ def conceal(
     unknown = _fewest_channels(lost | ~np.isfinite(planes)) if planes.dtype.kind == "f" else lost
     if unknown.all():
         raise ArgumentError("the mask covers the whole picture, so there is nothing to fill from")
-    where_lost = _index(lost)
-    planes[where_lost] = 0
     scale = Scale.of(planes, unknown)
     damaged = Damaged(
-        pixels=scale.forward(planes if unknown is lost else np.where(unknown, 0, planes)),
+        pixels=_working_copy(planes, unknown, scale),
         lost=unknown.copy(),
         block=block,
         means=None if block_means is None else scale.forward(block_means),
         labels=None if block_labels is None else block_labels != 0,
     )
-    if scale.low != 0:
-        damaged.pixels[_index(unknown)] = 0
-    planes[where_lost] = scale.backward(fill(damaged, **parameters)[where_lost], planes.dtype)
+    filled = fill(damaged, **parameters)
+    for rows in bands(planes):
+        places = np.flatnonzero(lost[rows])
+        values = _entries(filled[rows], lost).take(places, 0)
+        _entries(planes[rows], lost)[places] = scale.backward(values, planes.dtype)
     return result
 
 
-def _index(lost: Bools) -> tuple[Array, ...]:
-    """An index of the lost samples of an (H, W, C) array."""
-    shape = lost.shape[:2] if lost.shape[2] == 1 else lost.shape
-    return np.unravel_index(np.flatnonzero(lost), shape)
+def _working_copy(planes: Array, unknown: Bools, scale: Scale) -> Floats:
+    pixels = np.empty(planes.shape, np.float32)
+    for rows in bands(planes):
+        # Whatever lies under the mask may overflow; it is wiped at once.
+        with np.errstate(all="ignore"):
+            pixels[rows] = scale.forward(planes[rows])
+        _entries(pixels[rows], unknown)[np.flatnonzero(unknown[rows])] = 0
+    return pixels
+
+
+def _entries(planes: Array, mask: Bools) -> Array:
+    """(H, W, C) as one row for each entry of the mask: a pixel, or a sample."""
+    return planes.reshape(-1, planes.shape[2] // mask.shape[2])
 
 
 def _load(method: str, parameters: dict[str, Any]) -> Callable[..., Any]:
@@ -155,4 +164,9 @@ def _per_block(
             f"{name} needs a number for each {block}x{block} block, the shape {grid} or"
             f" {(*grid, shape[2])}, not {array.shape}"
         )
-    return np.array(np.broadcast_to(array.reshape(*grid, -1), (*grid, shape[2])), float, order="C")
+    values = np.array(
+        np.broadcast_to(array.reshape(*grid, -1), (*grid, shape[2])), float, order="C"
+    )
+    if np.isinf(values).any():
+        raise ArgumentError(f"{name} holds an infinite value; use NaN for a block with none")
+    return values

@@ -12,6 +12,13 @@ USUAL_WHITES = (1.0, 255.0, 1023.0, 4095.0, 65535.0)
 # Samples that span less of a usual range than this are stretched instead, or the methods'
 # thresholds would take them for flat.
 LEAST_SHARE_OF_RANGE = 0.25
+BAND_SAMPLES = 1 << 20
+
+
+def bands(planes: Array) -> list[slice]:
+    """Runs of rows to convert one at a time, so that temporary arrays stay small."""
+    rows = max(BAND_SAMPLES // planes[0].size, 1)
+    return [slice(top, top + rows) for top in range(0, len(planes), rows)]
 
 
 @dataclass(frozen=True)
@@ -26,8 +33,11 @@ class Scale:
         """The scale that suits the known samples."""
         if planes.dtype == np.uint8:
             return cls(0.0, WHITE)
-        known = planes[~np.broadcast_to(unknown, planes.shape)]
-        low, high = float(known.min()), float(known.max())
+        low, high = np.inf, -np.inf
+        for rows in bands(planes):
+            known = planes[rows][~np.broadcast_to(unknown[rows], planes[rows].shape)]
+            if known.size:
+                low, high = min(low, float(known.min())), max(high, float(known.max()))
         for white in USUAL_WHITES:
             if low >= 0 and high <= white and high - low >= LEAST_SHARE_OF_RANGE * white:
                 return cls(0.0, white)
