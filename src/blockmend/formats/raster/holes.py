@@ -6,6 +6,7 @@ import numpy as np
 
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Bools, Filler, Finding, Mended, Received
+from blockmend.formats.raster.alignment import fill_aligned
 from blockmend.formats.raster.picture import Raster
 
 # Formats that hold anything which was read from them. All else is saved as PNG or TIFF.
@@ -31,7 +32,7 @@ class Holed(Received):
         raster = replace(self._raster, pixels=self._raster.pixels.copy())
         invented = np.asarray(self._lost.any(axis=2))
         if invented.any():
-            filled = fill(raster.colours, self._lost)
+            filled = fill_aligned(raster.colours, self._lost, fill)
             raster.colours[...] = filled.clip(max=raster.white) if raster.bits else filled
         if self._opaque:
             raster.pixels[invented, -1] = raster.white
