@@ -40,6 +40,6 @@ def signed_at(window: int, skip: int, size: int) -> int:
 
 @inline_kernel
 def only_padding(words: Array, position: int, stop: int) -> bool:
-    """Whether nothing is left before `stop` but the one-bits that complete a byte."""
+    """Whether nothing is left before `stop` but one-bits; webcams may add a whole byte of them."""
     left = stop - position
-    return 0 <= left < 8 and peek(words, position) >> (32 - left) == (1 << left) - 1
+    return 0 <= left < 16 and peek(words, position) >> (32 - left) == (1 << left) - 1

@@ -13,6 +13,8 @@ from blockmend.formats.jpeg.segments import DHT, DNL, DQT, DRI, EOI, METADATA, R
 # Random bytes put 0x00 or a restart number after 0xFF this often in a row once in 500 million.
 STUFFED_RUN_OF_SCAN_DATA = 6
 LONGEST_CHAIN = 32
+# Each end marker inside a scan is held against all that follows it, so their number is capped.
+MOST_FALSE_ENDS = 64
 BETWEEN_SCANS = (DHT, DQT, DRI, DNL, SOS, *METADATA)
 PICTURE_START = re.compile(rb"\xff\xd8\xff[\xc0-\xc4\xdb\xdd\xe0-\xef\xfe]")
 _PADDING = re.compile(rb"\x00*\xff*")
@@ -34,14 +36,24 @@ class Markers:
         """The entries that lie in a span of the file."""
         return slice(*np.searchsorted(self.offsets, (start, stop)).tolist())
 
-    def scan_ends(self, start: int, frame: Frame, more_scans: bool) -> Iterator[int]:
+    def scan_stops(self, start: int, frame: Frame, more_scans: bool) -> tuple[int, int]:
+        """Where a scan first seems to end, and where it does if doubtful end markers are false."""
+        ends = self._scan_ends(start, frame, more_scans)
+        near = far = next(ends)
+        for _ in range(MOST_FALSE_ENDS):
+            if not (self.data.startswith(b"\xff\xd9", far) and self._scan_data_resumes(far)):
+                break
+            far = next(ends)
+        return near, far
+
+    def _scan_ends(self, start: int, frame: Frame, more_scans: bool) -> Iterator[int]:
         """Offsets at which a scan may end, in order; the last is the end of the file."""
         for at in self._candidates[np.searchsorted(self._candidates, start) :]:
             if _leads_on(self.data, int(at), frame, more_scans):
                 yield int(at)
         yield len(self.data)
 
-    def scan_data_resumes(self, end: int) -> bool:
+    def _scan_data_resumes(self, end: int) -> bool:
         """Whether scan data goes on after what looks like an end marker at `end`."""
         start = end + 2
         padding = _PADDING.match(self.data, start)

@@ -46,15 +46,8 @@ class Picture:
         self.blocks.reshape(count, -1, COEFFICIENTS)[mcus] = blocks
         self.missing.reshape(count, -1)[mcus] = 0
 
-    def pixel_mask(self, flagged: Bools) -> Bools:
-        """(H, W): the pixels covered by flagged blocks."""
-        frame = self.frame
-        cells = self.cell_mask(flagged)
-        wide = cells.repeat(8, 1)[:, : frame.width]
-        return np.asarray(wide.repeat(8, 0)[: frame.height])
-
     def cell_mask(self, flagged: Bools) -> Bools:
-        """The same with one entry for each 8x8 pixels of the padded picture."""
+        """For each 8x8 pixels of the padded picture, whether a flagged block covers them."""
         frame, grid = self.frame, self.frame.grid
         rows, columns = int(grid.rows * grid.mcu_height), int(grid.columns * grid.mcu_width)
         cells = np.zeros((rows // 8, columns // 8), bool)

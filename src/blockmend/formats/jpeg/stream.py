@@ -41,7 +41,13 @@ class Stream:
 
     def offset(self, bit: int) -> int:
         """The file offset of the byte that holds a bit."""
-        return self.origin + bit // 8 + int(np.searchsorted(self.dropped, bit // 8, "right"))
+        byte = int(bit) // 8
+        return self.origin + byte + int(np.searchsorted(self.dropped, byte, "right"))
+
+    def bit(self, offsets: Array) -> Array:
+        """The first bit of the bytes at some file offsets."""
+        own = offsets - self.origin
+        return 8 * (own - np.searchsorted(self.dropped + np.arange(len(self.dropped)), own))
 
     def bits(self, start: int, stop: int) -> Array:
         """A span of bits, one to a byte."""

@@ -26,8 +26,6 @@ from blockmend.formats.jpeg.segments import (
 
 MAX_SCANS = 500
 MAX_SEGMENTS = 100_000
-# Each end marker inside a scan is held against all that follows it, so their number is capped.
-MOST_FALSE_ENDS = 64
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _NAMED = re.compile(rb"[A-Za-z][\w:/. -]{2}")
 
@@ -45,6 +43,17 @@ class Scan:
     """The first place at which it may end."""
     far_stop: int
     """Where it ends if end markers with more scan data behind them are false."""
+    blind: bool = False
+    """Whether the data may begin anywhere in the picture, its start being lost."""
+
+
+@dataclass
+class Definitions:
+    """The tables and settings that a file has defined so far."""
+
+    huffman: dict[tuple[int, int], Table] = field(default_factory=dict)
+    quantisers: dict[int, Array] = field(default_factory=dict)
+    restart_interval: int = 0
 
 
 @dataclass
@@ -65,6 +74,7 @@ class Structure:
     """Spans between segments that belong to none."""
     end: int | None = None
     """The offset of the end marker."""
+    defined: Definitions = field(default_factory=Definitions)
 
     @property
     def data(self) -> bytes:
@@ -88,13 +98,13 @@ class Structure:
         return bytes(c.identifier for c in components) != b"RGB"
 
 
-def parse(markers: Markers, *, trust_lengths: bool = True) -> Structure:
+def parse(markers: Markers, *, start: int = 0, trust_lengths: bool = True) -> Structure:
     """Read a file's structure.
 
     Without `trust_lengths`, a metadata segment is kept only when another segment follows it
     exactly, which gets past one whose length was hit.
     """
-    return _Walk(markers, trust_lengths).run()
+    return _Walk(markers, trust_lengths).run(start)
 
 
 def tables_for(
@@ -110,12 +120,10 @@ class _Walk:
         self.data = markers.data
         self.found = Structure(markers)
         self.trust_lengths = trust_lengths
-        self.huffman: dict[tuple[int, int], Table] = {}
-        self.quantisers: dict[int, Array] = {}
-        self.restart_interval = 0
+        self.defined = self.found.defined
 
-    def run(self) -> Structure:
-        at = settled = 2 if self.data.startswith(b"\xff\xd8") else 0
+    def run(self, start: int) -> Structure:
+        at = settled = start + 2 * self.data.startswith(b"\xff\xd8", start)
         for _ in range(MAX_SEGMENTS):
             match = _MARKER.search(self.data, at)
             if match is None or self.found.other_coding:
@@ -124,7 +132,7 @@ class _Walk:
             if match[0] == b"\xff\xd9" and self.found.scans:
                 self.found.end = at
                 return self.found
-            if PICTURE_START.match(self.data, at) and self.data[:at].strip(b"\xff\xd8"):
+            if PICTURE_START.match(self.data, at) and at > start + 2:
                 at = self._skip_inner_picture(at)
                 continue
             segment = segments.segment_at(self.data, at)
@@ -153,11 +161,11 @@ class _Walk:
                 return None
             found.metadata.append(segment)
         elif marker == DQT and (quantisers := segments.parse_quantisers(body)):
-            self.quantisers |= quantisers
+            self.defined.quantisers |= quantisers
         elif marker == DHT and (tables := segments.parse_huffman(body)) is not None:
-            self.huffman |= tables
+            self.defined.huffman |= tables
         elif marker == DRI and len(body) == 2:
-            self.restart_interval = int.from_bytes(body, "big")
+            self.defined.restart_interval = int.from_bytes(body, "big")
         elif marker == DNL and len(body) == 2 and found.frame:
             if found.frame.height == 0:
                 found.frame = replace(found.frame, height=int.from_bytes(body, "big"))
@@ -180,18 +188,14 @@ class _Walk:
         if len(found.scans) == MAX_SCANS:
             raise LimitError(f"it has more than {MAX_SCANS} scans")
         for component in header.components:
-            steps = self.quantisers.get(frame.components[component].table)
+            steps = self.defined.quantisers.get(frame.components[component].table)
             if steps is not None:
                 found.quantisers.setdefault(component, steps)
         seen = {c for scan in found.scans for c in scan.header.components} | {*header.components}
         more_scans = frame.progressive or len(seen) < len(frame.components)
-        ends = found.markers.scan_ends(start, frame, more_scans)
-        stop = far_stop = next(ends)
-        for _ in range(MOST_FALSE_ENDS):
-            is_end = self.data[far_stop : far_stop + 2] == b"\xff\xd9"
-            if not (is_end and found.markers.scan_data_resumes(far_stop)):
-                break
-            far_stop = next(ends)
-        tables = tables_for(header, self.huffman)
-        found.scans.append(Scan(header, tables, self.restart_interval, start, stop, far_stop))
+        stop, far_stop = found.markers.scan_stops(start, frame, more_scans)
+        tables = tables_for(header, self.defined.huffman)
+        found.scans.append(
+            Scan(header, tables, self.defined.restart_interval, start, stop, far_stop)
+        )
         return far_stop

@@ -1,0 +1,73 @@
+"""Whether MCUs belong at a place, by their own symbols and by the neighbours they would have."""
+
+import numpy as np
+
+from blockmend.core.types import Array, Floats
+from blockmend.formats.jpeg.locate.runs import Layout
+from blockmend.formats.jpeg.locate.seams import LEVEL
+
+# Just before and after a fault the symbols are true ones, so they can condemn but hardly acquit.
+MOST_FROM_SYMBOLS, SYMBOL_WEIGHT = 2.0, 0.6
+MOST_FROM_INSIDE = 1.0
+# What one side of an MCU can say. A true edge may lie on it.
+SIDE_RANGE = (-6.0, 3.0)
+
+
+def own_fit(layout: Layout, mcus: Array) -> Floats:
+    """The evidence that MCUs are sound, wherever they lie."""
+    evidence = layout.evidence
+    symbols = np.minimum(SYMBOL_WEIGHT * evidence.plausibility[mcus], MOST_FROM_SYMBOLS)
+    inside = np.clip(evidence.inner_fit[mcus], SIDE_RANGE[0], MOST_FROM_INSIDE)
+    return np.asarray(np.where(evidence.broken[mcus], -1e4, symbols + inside), np.float32)
+
+
+def fit_above(layout: Layout) -> Floats:
+    """For each position, the evidence that what lies there belongs under what lies above."""
+    row, seams = layout.evidence.columns, layout.evidence.vertical
+    fit = seams.score(
+        layout.rims(seams, False, slice(-row)), layout.rims(seams, True, slice(row, None))
+    )
+    meets = layout.present[:-row] & layout.present[row:]
+    return np.concatenate([np.zeros(row, np.float32), fit * meets])
+
+
+def as_part_of(layout: Layout, run: int, mcus: Array, forwards: bool) -> Floats:
+    """The evidence that each of some MCUs carries on a run, forwards or backwards."""
+    evidence, row = layout.evidence, layout.evidence.columns
+    seams, positions = evidence.vertical, mcus + layout.placed[run].shift
+    total = own_fit(layout, mcus)
+    for step in (-row, row):
+        mine = (seams.leading if step < 0 else seams.trailing).take(mcus, 2)
+        mine[LEVEL] += layout.tints[seams.channels, run, None]
+        beside = np.clip(positions + step, 0, evidence.total - 1)
+        theirs = layout.rims(seams, step > 0, beside)
+        fit = seams.score(theirs, mine) if step < 0 else seams.score(mine, theirs)
+        total += np.clip(fit, *SIDE_RANGE) * (layout.present[beside] & (beside == positions + step))
+    right_one = mcus + (not forwards)
+    joined = ((right_one + layout.placed[run].shift) % row != 0) & (right_one < len(evidence))
+    total += np.clip(evidence.follow_fit[right_one % len(evidence)], *SIDE_RANGE) * joined
+    total[(positions < 0) | (positions >= evidence.total)] = -1e4
+    return total
+
+
+def in_place(layout: Layout, above: Floats) -> Floats:
+    """For each position, the evidence that the MCU there is sound, from all four sides."""
+    evidence, row = layout.evidence, layout.evidence.columns
+    joined = (np.diff(layout.mcus, prepend=0) == 1) & (np.arange(evidence.total) % row != 0)
+    left = np.clip(evidence.follow_fit[layout.mcus], *SIDE_RANGE) * joined
+    above = np.clip(above, *SIDE_RANGE)
+    total = own_fit(layout, layout.mcus) + left + above
+    total[:-1] += left[1:]
+    total[:-row] += above[row:]
+    return np.asarray(total * layout.present)
+
+
+def unclipped(layout: Layout) -> Floats:
+    """The same with nothing clipped, to choose between two versions of one MCU."""
+    evidence, row = layout.evidence, layout.evidence.columns
+    above, left = fit_above(layout), evidence.follow_fit[layout.mcus]
+    total = evidence.inner_fit[layout.mcus] + above + left
+    total += SYMBOL_WEIGHT * evidence.plausibility[layout.mcus]
+    total[:-1] += left[1:]
+    total[:-row] += above[row:]
+    return np.asarray(total)

@@ -1,0 +1,124 @@
+"""One decoded scan, and what can be measured on it before anything is placed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from blockmend.core.types import Array, Bools, Floats
+from blockmend.formats.jpeg.frame import BLOCK
+from blockmend.formats.jpeg.locate import seams
+from blockmend.formats.jpeg.locate.plausibility import Plausibility
+from blockmend.formats.jpeg.locate.seams import Seams
+from blockmend.formats.jpeg.pieces import Pieces
+from blockmend.formats.jpeg.sequence import Coding, Sequence
+from blockmend.formats.jpeg.stream import AFTER_BLANK, Stream
+
+HALF_RANGE = 128.0
+# Encoders that fight ringing push white and black a little past the range.
+OVERSHOOT = 6.0
+
+
+@dataclass
+class Evidence:
+    """A scan's MCUs in stream order. Levels are those of 8-bit samples, centred on zero."""
+
+    stream: Stream
+    sequence: Sequence
+    pieces: Pieces
+    coding: Coding
+    steps: Array
+    """(components, coefficients): the quantisers, for samples of 8 bits."""
+    chroma: tuple[bool, ...]
+    """Which components are colour differences."""
+
+    def __len__(self) -> int:
+        return len(self.sequence)
+
+    @property
+    def columns(self) -> int:
+        return self.coding.grid.columns
+
+    @property
+    def total(self) -> int:
+        """How many MCUs the picture has."""
+        return self.coding.grid.count
+
+    @property
+    def level_steps(self) -> Array:
+        """For each component, the levels that one step of DC is worth."""
+        return np.asarray(self.steps[:, 0] / BLOCK)
+
+    @property
+    def level_limits(self) -> Array:
+        """For each component, the largest level that a true block can have."""
+        return HALF_RANGE + OVERSHOOT + self.level_steps
+
+    @cached_property
+    def levels(self) -> Floats:
+        """(blocks of an MCU, MCUs): the mean of each block."""
+        scale = self.level_steps[self.coding.grid.channels, None].astype(np.float32)
+        return np.ascontiguousarray(self.sequence.blocks[..., 0].T) * scale
+
+    @cached_property
+    def mcu_levels(self) -> Floats:
+        """(components, MCUs): the mean of each MCU."""
+        channels = self.coding.grid.channels
+        return np.stack([self.levels[channels == c].mean(0) for c in range(len(self.chroma))])
+
+    @cached_property
+    def broken(self) -> Bools:
+        """The MCUs that are wrong for certain."""
+        sequence, broken = self.sequence, self.sequence.faulty.copy()
+        for bits in (self.stream.false_markers, self.stream.false_markers + 15):
+            holders = np.searchsorted(sequence.spans[:, 1], bits, "right")
+            holders = holders[holders < len(broken)]
+            broken[holders[sequence.spans[holders, 0] <= bits[: len(holders)]]] = True
+        blind_starts = sequence.firsts[:-1][self.stream.openers == AFTER_BLANK]
+        broken[blind_starts[blind_starts < len(broken)]] = True
+        return broken
+
+    @property
+    def vertical(self) -> Seams:
+        return self._vertical[0]
+
+    @property
+    def horizontal(self) -> Seams:
+        return self._horizontal[0]
+
+    @cached_property
+    def inner_fit(self) -> Floats:
+        """The evidence that the blocks within each MCU belong together."""
+        total = np.zeros(len(self), np.float32)
+        for inner in (self._vertical[1], self._horizontal[1]):
+            total += inner.score(inner.trailing, inner.leading)
+        return total
+
+    @cached_property
+    def follow_fit(self) -> Floats:
+        """The evidence that each MCU lies just right of the one before it in the stream."""
+        rims = self.horizontal
+        fit = rims.score(rims.trailing[..., :-1], rims.leading[..., 1:])
+        return np.concatenate([np.zeros(1, np.float32), fit])
+
+    @cached_property
+    def model(self) -> Plausibility:
+        return Plausibility(self.sequence.blocks, self.coding, ~self.broken)
+
+    @cached_property
+    def plausibility(self) -> Floats:
+        """The evidence that each MCU is true data and not noise."""
+        return self.model.of_mcus(self.sequence.blocks)
+
+    @cached_property
+    def _vertical(self) -> tuple[Seams, Seams]:
+        return self.measure(self.sequence.blocks, vertical=True)
+
+    @cached_property
+    def _horizontal(self) -> tuple[Seams, Seams]:
+        return self.measure(self.sequence.blocks, vertical=False)
+
+    def measure(self, blocks: Array, vertical: bool) -> tuple[Seams, Seams]:
+        """The outer and inner seams of MCUs that are coded as this scan's are."""
+        models = [seams.CHROMA if chroma else seams.LUMA for chroma in self.chroma]
+        return seams.measure(blocks, self.coding.grid, self.steps, models, vertical)

@@ -1,0 +1,78 @@
+"""How well the top of one run fits under the bottom of another, for every gap between them."""
+
+import numpy as np
+
+from blockmend.core.types import Array, Floats
+from blockmend.formats.jpeg.locate.evidence import Evidence
+from blockmend.formats.jpeg.locate.runs import Run
+from blockmend.formats.jpeg.locate.seams import (
+    LEVEL,
+    SPREAD,
+    TEMPER,
+    shape_score,
+    step_fit,
+    step_weight,
+)
+
+# More columns than this add time and no certainty.
+MOST_COLUMNS = 72
+TINT_ROUNDS = 3
+# Rims with lost rows between them spread this much wider, plus some levels, and count for less.
+FAR_WIDENING, FAR_LEVELS, FAR_WEIGHT = 2.0, 0.4, 0.35
+# A true seam has a `step_fit` of -0.8 on average. Contact that is worse than this is doubted.
+POOR_FIT = -1.6
+WORST_MCU = -4.0
+
+
+def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Floats, Floats]:
+    """Evidence in nats for gaps from `-overlap` up to a row, and for longer ones modulo a row.
+
+    Each lower MCU is scored against how it would fit under any of the upper ones, so that a flat
+    sky, which fits everywhere, says nothing. The tint is fitted anew for each gap.
+    """
+    row, seams = evidence.columns, evidence.vertical
+    span = min(row, len(lower))
+    lows = np.unique(np.linspace(0, span - 1, min(span, MOST_COLUMNS)).astype(int))
+    gaps = np.arange(-overlap, row)
+    reach = gaps[:, None] + lows
+    highs = upper.stop - row + reach % row
+    paired = highs >= upper.start
+    touches = paired & (reach < row) & (reach >= 0)
+    above = seams.trailing.take(np.maximum(highs, upper.start), 2)
+    below = seams.leading.take(lower.start + lows, 2)[:, :, None]
+    weights = seams.weights[..., None]
+
+    near = above[SPREAD] + below[SPREAD]
+    far = FAR_WIDENING * near + FAR_LEVELS * weights[-1]
+    step = above[LEVEL] - below[LEVEL]
+    step -= _tints(step, np.where(touches, near, far), paired, seams.channels)
+    shape = shape_score(above, below, weights)
+    near_fit = step_fit(step, near)
+    near_score = _against_rivals(TEMPER * (near_fit - np.log(near) + shape).sum(0), paired)
+    far_score = TEMPER * (step_fit(step, far) - np.log(far) + shape / 2).sum(0)
+    far_score = FAR_WEIGHT * _against_rivals(far_score, paired)
+
+    quality = np.maximum(TEMPER * (near_fit - POOR_FIT + np.minimum(shape, 1)).sum(0), WORST_MCU)
+    doubt = np.minimum((quality * touches).sum(1), 0)
+    touching = np.where(touches, near_score, far_score).sum(1) + doubt
+    return touching, far_score[overlap:].sum(1)
+
+
+def _tints(step: Floats, spread: Floats, paired: Array, channels: Array) -> Floats:
+    """A robust mean of the steps, for each component and gap."""
+    same = (channels[:, None] == channels).astype(np.float32)
+    weight = paired / np.square(spread)
+    for round_ in range(TINT_ROUNDS + 1):
+        total = same @ weight.sum(2) + np.float32(1e-9)
+        tint = (same @ (weight * step).sum(2) / total)[..., None]
+        if round_ < TINT_ROUNDS:
+            weight = paired * step_weight(step - tint, spread)
+    return np.asarray(tint)
+
+
+def _against_rivals(scores: Floats, paired: Array) -> Floats:
+    """(gaps, MCUs) log-likelihoods, each less the log of the mean likelihood of its MCU."""
+    scores = np.where(paired, scores, np.float32(-1e9))
+    scores -= scores.max(0)
+    mean = np.exp(scores).sum(0) / np.maximum(paired.sum(0), 1).astype(np.float32)
+    return np.asarray(np.maximum(scores - np.log(mean), WORST_MCU) * paired)

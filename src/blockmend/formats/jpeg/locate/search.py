@@ -1,0 +1,108 @@
+"""The search for faults: cut, place, tint, tidy the cuts, and look again."""
+
+import numpy as np
+
+from blockmend.core.types import Bools, Floats
+from blockmend.formats.jpeg.locate import acquittal, belonging, borders, noise, suspects, tint
+from blockmend.formats.jpeg.locate.evidence import Evidence
+from blockmend.formats.jpeg.locate.guide import Guide
+from blockmend.formats.jpeg.locate.placement import Placer
+from blockmend.formats.jpeg.locate.runs import Layout, split
+from blockmend.formats.jpeg.pieces import NOTHING
+
+MOST_ROUNDS = 8
+# The evidence in nats that it takes to try a cut, and to keep it.
+WORTH_TRYING, WORTH_KEEPING = 9.0, 12.0
+MISFIT_WORTH_TRYING = 10.0
+# What an MCU's own oddness can add to a window that starts there.
+MOST_LOCAL = 12.0
+# A cut that was taken back is not tried again within this many MCUs.
+ACQUITTED_REACH = 3
+
+
+class Search:
+    """Finds the layout of one scan. `caution` is added to the evidence that every cut needs."""
+
+    def __init__(self, evidence: Evidence, caution: float = 0.0) -> None:
+        self.evidence = evidence
+        self.caution = caution
+        self.placer = Placer(evidence, caution)
+        self.acquitted = np.zeros(len(evidence), bool)
+        self.bad = noise.find_noise(evidence)
+        self.guide: Guide | None = None
+
+    def run(self) -> Layout:
+        layout = self._settled()
+        for _ in range(MOST_ROUNDS):
+            if not self._cut_suspects(layout):
+                break
+            layout = self._settled()
+        return layout
+
+    def follow(self, guide: Guide) -> Layout:
+        """Lay the picture out again, with a preview as further evidence."""
+        self.guide, self.placer.hint = guide, guide.hint
+        return self.run()
+
+    def _lay_out(self) -> Layout:
+        layout = Layout.untinted(self.evidence, self.placer.place(split(self.evidence, self.bad)))
+        tint.solve(layout, self.guide.steps(layout) if self.guide else None)
+        return layout
+
+    def _settled(self) -> Layout:
+        layout = self._lay_out()
+        for _ in range(3):
+            before = self.bad
+            self.bad = borders.refine(layout, self.bad)
+            if not np.array_equal(before, self.bad):
+                layout = self._lay_out()
+            if not self._acquit(layout):
+                break
+            layout = self._lay_out()
+        return layout
+
+    def _acquit(self, layout: Layout) -> bool:
+        strengths = [acquittal.strength(layout, n) for n in range(1, len(layout.placed))]
+        padded = [np.inf, *strengths, np.inf]
+        changed = False
+        for n, strength in enumerate(strengths):
+            first, second = layout.placed[n].run, layout.placed[n + 1].run
+            # Two cuts around a short run share their evidence, so only the weaker goes now.
+            shielded = (len(first) < self.evidence.columns and padded[n] <= strength) or (
+                len(second) < self.evidence.columns and padded[n + 2] < strength
+            )
+            if strength < WORTH_KEEPING + self.caution and not shielded:
+                self.bad[first.stop : second.start] = False
+                reach = slice(max(first.stop - ACQUITTED_REACH, 0), second.start + ACQUITTED_REACH)
+                self.acquitted[reach] = changed = True
+        return changed
+
+    def _cut_suspects(self, layout: Layout) -> bool:
+        if not layout.placed:
+            return False
+        above = belonging.fit_above(layout)
+        misfit = -belonging.in_place(layout, above)
+        windows = np.maximum(suspects.tint_windows(layout), suspects.shift_windows(layout, above))
+        scores = windows + np.clip(misfit, -MOST_LOCAL, MOST_LOCAL) / 2
+        found = suspects.peaks(np.maximum(scores, misfit), layout, WORTH_TRYING + self.caution)
+        cuts = [m for m in layout.mcus[found].tolist() if not self.acquitted[m]]
+        self.bad[cuts] = True
+        forced = self._forced_cuts(layout, scores)
+        self.bad[forced] = True
+        self.acquitted[cuts + forced] = True
+        return bool(cuts or forced)
+
+    def _forced_cuts(self, layout: Layout, scores: Floats) -> list[int]:
+        """The likeliest place in each uncut run that has the wrong length for its markers."""
+        pieces, forced = self.evidence.pieces, []
+        for one in layout.placed:
+            run = one.run
+            pinned = NOTHING not in (run.opener, run.closer) and run.piece == run.last_piece
+            inside = slice(max(one.position, 0), one.end)
+            open_: Bools = ~self.acquitted[layout.mcus[inside]]
+            wrong = len(run) != pieces.due[run.piece] and not self.bad[run.start : run.stop].any()
+            if pinned and wrong and open_.any():
+                forced.append(
+                    int(layout.mcus[inside][np.where(open_, scores[inside], -1e9).argmax()])
+                )
+        return forced

@@ -1,0 +1,118 @@
+"""A JPEG as the pipeline sees it."""
+
+import functools
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from blockmend.core.errors import UnreadableError
+from blockmend.core.types import Array, Filler, Finding, Mended, Received, Status
+from blockmend.formats.jpeg import display, metadata
+from blockmend.formats.jpeg.encode import encode
+from blockmend.formats.jpeg.mend import mend
+from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.preview import Preview
+from blockmend.formats.jpeg.structure import Structure
+
+SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
+
+
+def mended(
+    picture: Picture, fill: Filler, trailer: bytes = b"", preview: Preview | None = None
+) -> Mended:
+    """Complete a picture of coefficients and write it as a JPEG."""
+    invented = picture.missing != 0
+    invented[picture.guessed] = True
+    frame, cells = picture.frame, picture.cell_mask(invented)
+    picture.metadata, findings = metadata.keepable(picture.metadata, trailer)
+    if mend(picture, fill, preview):
+        problem = "the file holds a small copy of the picture"
+        findings.append(Finding("preview", problem, "used it to fill the large holes"))
+    data = metadata.with_trailer(encode(picture), picture.metadata, trailer)
+    # The coefficients are large, so they are only kept when Pillow will not read the file.
+    own_pixels = None if display.pillow_reads(frame) else display.by_ourselves(picture)
+    return Mended(
+        image=functools.cache(lambda: _shown(data) if own_pixels is None else own_pixels),
+        mask=lambda: cells.repeat(8, 1)[:, : frame.width].repeat(8, 0)[: frame.height],
+        encode=lambda: data,
+        metadata=metadata.for_pixels(picture.metadata),
+        cmyk=len(frame.components) == 4,
+        bits=None if frame.precision == 8 else frame.precision,
+        findings=tuple(findings),
+    )
+
+
+class DamagedJpeg(Received):
+    """What survived of a JPEG. Mending uses the coefficients up, so it happens only once."""
+
+    format = "jpeg"
+    suffixes = SUFFIXES
+    status: Status = "damaged"
+
+    def __init__(
+        self,
+        findings: Iterable[Finding],
+        picture: Picture,
+        trailer: bytes = b"",
+        preview: Preview | None = None,
+    ) -> None:
+        self.findings = tuple(findings)
+        self._picture: Picture | None = picture
+        self._trailer, self._preview = trailer, preview
+        self._mended: Mended | None = None
+
+    def mend(self, fill: Filler) -> Mended:
+        if self._picture is not None:
+            self._mended = mended(self._picture, fill, self._trailer, self._preview)
+            self._picture = None
+        assert self._mended is not None
+        return self._mended
+
+
+class WholeJpeg(Received):
+    """A file that needs no filling, and is handed on as it is."""
+
+    format = "jpeg"
+    suffixes = SUFFIXES
+
+    def __init__(
+        self,
+        structure: Structure,
+        status: Status,
+        findings: Iterable[Finding] = (),
+        assemble: Callable[[], Picture] | None = None,
+    ) -> None:
+        self.status, self.findings = status, tuple(findings)
+        self._structure, self._assemble = structure, assemble
+
+    def mend(self, fill: Filler) -> Mended:
+        frame, data = self._structure.frame, self._structure.data
+        assert frame is not None
+        return Mended(
+            image=functools.cache(self._pixels),
+            mask=lambda: np.zeros((frame.height, frame.width), bool),
+            encode=lambda: data,
+            metadata=metadata.for_pixels(self._structure.metadata),
+            cmyk=len(frame.components) == 4,
+            bits=None if frame.precision == 8 else frame.precision,
+        )
+
+    def _pixels(self) -> Array:
+        image = display.by_pillow(self._structure.data)
+        if image is not None:
+            return image
+        if self._assemble is None:
+            raise UnreadableError(f"this {self._structure.other_coding} JPEG cannot be decoded")
+        picture = self._assemble()
+        if display.pillow_reads(picture.frame):
+            return _shown(encode(picture))
+        return display.by_ourselves(picture)
+
+
+def _shown(data: bytes) -> Array:
+    image = display.by_pillow(data)
+    if image is None:
+        image = display.by_pillow(metadata.stripped(data))
+    if image is None:
+        raise UnreadableError("the repaired picture could not be decoded")
+    return image

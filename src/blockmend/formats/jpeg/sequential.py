@@ -1,0 +1,71 @@
+"""Reads one scan that carries DC values: a sequential scan, or a progressive file's first."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blockmend.core.types import Finding
+from blockmend.formats.jpeg import account, examine
+from blockmend.formats.jpeg.examine import Examined
+from blockmend.formats.jpeg.locate import screening
+from blockmend.formats.jpeg.locate.guide import LEAST_AGREEMENT, Guide
+from blockmend.formats.jpeg.locate.runs import Layout
+from blockmend.formats.jpeg.locate.search import Search
+from blockmend.formats.jpeg.picture import Picture, band_bits
+from blockmend.formats.jpeg.preview import Preview
+from blockmend.formats.jpeg.structure import Scan, Structure
+
+# Previews are tried largest first, and a smaller one has to agree this much better to be taken.
+SMALLER_PREVIEW_MARGIN = 0.02
+STORE_MCUS = 4096
+
+
+@dataclass
+class ScanReading:
+    """Where the MCUs of a scan belong, and what was wrong with it."""
+
+    scan: Scan
+    examined: Examined
+    layout: Layout
+    findings: list[Finding] = field(default_factory=list)
+    preview: Preview | None = None
+    """One that was found to show this picture."""
+
+    def store(self, picture: Picture) -> None:
+        """Put the surviving MCUs into the picture, with their DC values corrected."""
+        layout, evidence, shift = self.layout, self.layout.evidence, self.scan.header.shift
+        order = picture.frame.scan_order(self.scan.header.components)
+        width, channels = evidence.coding.coefficients, evidence.coding.grid.channels
+        offsets = np.rint(layout.tints / evidence.level_steps[:, None]).astype(np.int16)[channels].T
+        # DC values must stay this small, or their differences could not be coded again.
+        largest = (1 << (picture.frame.precision + 2)) >> shift
+        present = np.flatnonzero(layout.present)
+        for start in range(0, len(present), STORE_MCUS):
+            positions = present[start : start + STORE_MCUS]
+            blocks = evidence.sequence.blocks[layout.mcus[positions]]
+            levels = blocks[..., 0] + offsets[layout.owners[positions]]
+            blocks[..., 0] = np.clip(levels, -largest, largest - 1) << shift
+            picture.blocks[order[positions], :width] = blocks
+        picture.missing[order[present]] &= ~band_bits(0, width - 1)
+
+
+def read(
+    structure: Structure, scan: Scan, examined: Examined, previews: Callable[[], list[Preview]]
+) -> ScanReading:
+    """Find the faults in a scan, which `examined` holds as it stands."""
+    assert structure.frame is not None
+    if examined.is_sound and not screening.hides_a_fault(examined.evidence):
+        return ScanReading(scan, examined, screening.as_coded(examined.evidence))
+    examined = examine.as_damaged(structure, scan, examined)
+    search = Search(examined.evidence)
+    layout = search.run()
+    best, chosen = LEAST_AGREEMENT, None
+    for preview in previews() if layout.placed else []:
+        guide = Guide(examined.evidence, preview.levels(scan.header.components))
+        if (agreement := guide.agreement(layout)) > best:
+            best, chosen = agreement + SMALLER_PREVIEW_MARGIN, (preview, guide)
+    if chosen and len(layout.placed) + (not layout.anchored[0]) > 1:
+        layout = search.follow(chosen[1])
+    findings = account.findings(examined, layout, structure.frame.height)
+    return ScanReading(scan, examined, layout, findings, chosen[0] if chosen else None)
