@@ -6,11 +6,13 @@ changes little along it and much across it, and when the two ends look alike. Wh
 stands out, the mean is close to a membrane. The constants were fitted to the training photographs.
 """
 
+from typing import Any
+
 import numpy as np
 
 from blockmend.concealment.membrane import stretch
-from blockmend.core.kernel import float_kernel, inline_kernel
-from blockmend.core.types import Array, Bools, Floats
+from blockmend.core.kernel import float_kernel
+from blockmend.core.types import Bools, Floats
 
 COLOURS = 3
 # Positions across a ray are counted in 1/256 pixel.
@@ -34,6 +36,7 @@ LEAST_ALONG_SHARE = 0.066
 NOISE_ALONG, NOISE_ANY = 1.8, 6.0
 MISMATCH_RADIUS = 2
 GRADIENT_TAPS = np.array([1, 2, 3, 3, 2, 1], np.float32)
+FULL_COUNT = GRADIENT_TAPS.sum() ** 2
 
 
 def cast_rays(pixels: Floats, lost: Bools) -> Floats:
@@ -69,7 +72,7 @@ def _cast_alike(pixels: Floats, lost: Bools) -> Floats:
     products = np.zeros((len(GRADIENT_TAPS) + 1, 4, width + len(GRADIENT_TAPS)), np.float32)
     _structure(pixels, lost, grey, products, tensors)
     sums = np.zeros((height * width, COLOURS + 1), np.float32)
-    _trace(pixels.reshape(height * width, -1), lost.ravel(), grey.ravel(), tensors, sums)
+    _trace(pixels.reshape(height * width, -1), lost.ravel(), grey.reshape(-1, 1), tensors, sums)
     _resolve(pixels.reshape(height * width, -1), lost.ravel(), sums)
     return sums[:, COLOURS].reshape(height, width)
 
@@ -116,15 +119,20 @@ def _structure(pixels: Floats, lost: Bools, grey: Floats, ring: Floats, tensors:
                 target[x] = total
 
 
-@inline_kernel
-def _between(first: Array, second: Array, share: Array) -> Array:
-    return first + (second - first) * share
+@float_kernel
+def _between(samples: Floats, index: int, aside: int, channel: int, share: Any) -> Any:
+    """A sample between two pixels. Unsigned indices spare Numba's test for negative ones."""
+    first = samples[np.uint64(index), np.uint64(channel)]
+    return first + (samples[np.uint64(index + aside), np.uint64(channel)] - first) * share
 
 
 @float_kernel
-def _change(tensors: Floats, y: int, x: int, steep: bool, slope: float) -> tuple[float, float]:
-    """Squared gradient along a ray, and in any direction, near (y, x) and the pixel beside it."""
-    v, u = (y, x + 1) if steep else (y + 1, x)
+def _change(
+    tensors: Floats, row: int, column: int, steep: bool, slope: float
+) -> tuple[float, float]:
+    """Squared gradient along a ray, and in any direction, near a pixel and the one beside it."""
+    v, u = np.uint64(row + (not steep)), np.uint64(column + steep)
+    y, x = np.uint64(row), np.uint64(column)
     scale = np.float32(1) / (tensors[y, 3, x] + tensors[v, 3, u] + np.float32(1e-3))
     yy, xx = tensors[y, 0, x] + tensors[v, 0, u], tensors[y, 2, x] + tensors[v, 2, u]
     major, minor = (yy, xx) if steep else (xx, yy)
@@ -151,15 +159,7 @@ def _trace(pixels: Floats, lost: Bools, grey: Floats, tensors: Floats, sums: Flo
     for y in range(height):
         for x in range(width):
             start = y * width + x
-            if lost[start]:
-                continue
-            # A ray's first step lands within these pixels, and most have none lost.
-            near = False
-            for row in (max(y - 1, 0), min(y + 1, height - 1), min(y + 2, height - 1)):
-                near |= lost[row * width + max(x - 1, 0)] | lost[row * width + x]
-                near |= lost[row * width + min(x + 1, width - 1)]
-                near |= lost[row * width + min(x + 2, width - 1)]
-            if not (near | lost[start - (x > 0)] | lost[start + (x < width - 1)]):
+            if tensors[y, 3, x] == FULL_COUNT or lost[start]:  # No ray starts far from a hole.
                 continue
             for way in range(4):
                 steep, sign = way < 2, 1 - 2 * (way & 1)
@@ -182,7 +182,7 @@ def _trace(pixels: Floats, lost: Bools, grey: Floats, tensors: Floats, sums: Flo
                         if not 0 <= minor + shift < minors - 1:
                             break
                         end = start + ahead * steps + aside * shift
-                        closed = not (lost[end] | lost[end + aside])
+                        closed = not (lost[np.uint64(end)] | lost[np.uint64(end + aside)])
                         if closed:
                             break
                         steps += 1
@@ -194,24 +194,24 @@ def _trace(pixels: Floats, lost: Bools, grey: Floats, tensors: Floats, sums: Flo
                     stride = np.sqrt(np.float32(1) + tangent * tangent)
                     along, total = _change(tensors, y, x, steep, tangent)
                     share = np.float32(offset / UNIT)
-                    r = _between(pixels[start, 0], pixels[start + aside, 0], share)
-                    g = _between(pixels[start, green], pixels[start + aside, green], share)
-                    b = _between(pixels[start, blue], pixels[start + aside, blue], share)
+                    r = _between(pixels, start, aside, 0, share)
+                    g = _between(pixels, start, aside, green, share)
+                    b = _between(pixels, start, aside, blue, share)
                     far_r = far_g = far_b = far_weight = np.float32(0)
                     if closed:
                         v, u = (y + steps, x + shift) if steep else (y + shift, x + steps)
                         far_along, far_total = _change(tensors, v, u, steep, tangent)
                         far = np.float32(((offset + drift * steps) & (UNIT - 1)) / UNIT)
-                        far_r = _between(pixels[end, 0], pixels[end + aside, 0], far)
-                        far_g = _between(pixels[end, green], pixels[end + aside, green], far)
-                        far_b = _between(pixels[end, blue], pixels[end + aside, blue], far)
+                        far_r = _between(pixels, end, aside, 0, far)
+                        far_g = _between(pixels, end, aside, green, far)
+                        far_b = _between(pixels, end, aside, blue, far)
                         first = -min(MISMATCH_RADIUS, minor + min(shift, 0))
                         last = min(MISMATCH_RADIUS, minors - 2 - minor - max(shift, 0))
                         plain = squares = np.float32(0)
                         for across in range(first, last + 1):
                             here, there = start + aside * across, end + aside * across
-                            step = _between(grey[here], grey[here + aside], share)
-                            step -= _between(grey[there], grey[there + aside], far)
+                            step = _between(grey, here, aside, 0, share)
+                            step -= _between(grey, there, aside, 0, far)
                             plain += step
                             squares += step * step
                         # A difference in brightness alone is mostly forgiven.

@@ -24,7 +24,7 @@ class Method:
 
 
 METHODS = {
-    "auto": Method("fast", "The default"),
+    "auto": Method("network.auto", "The default: fast, corrected by a small network"),
     "fast": Method("fast", "Carries edges through a hole, with no network"),
     "structure-texture": Method(
         "published.structure_texture",

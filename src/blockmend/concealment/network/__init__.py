@@ -1,0 +1,1 @@
+"""Concealment by a small network: the methods `auto` and `best`."""

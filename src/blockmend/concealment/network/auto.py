@@ -1,0 +1,43 @@
+"""The method `auto`: the fill by rays, corrected by the network."""
+
+import numpy as np
+
+from blockmend.concealment.damaged import Damaged
+from blockmend.concealment.network import session
+from blockmend.concealment.network.inputs import LOST, STRIDE, network_input
+from blockmend.concealment.piecewise import fill_piecewise
+from blockmend.concealment.rays import COLOURS
+from blockmend.core.types import Floats
+
+MARGIN_CELLS = 2
+
+
+def fill(damaged: Damaged) -> Floats:
+    """Fill any mask, with one pass of the network around each hole."""
+    return fill_piecewise(damaged, predict, MARGIN_CELLS)
+
+
+def predict(window: Damaged) -> Floats:
+    """The network's fill of a window. Channels go in threes, and any left over as grey."""
+    channels = window.pixels.shape[2]
+    filled = np.empty_like(window.pixels)
+    first = 0
+    while first < channels:
+        group = slice(first, first + (COLOURS if channels - first >= COLOURS else 1))
+        means = None if window.means is None else window.means[..., group].copy()
+        pixels = window.pixels[..., group].copy()
+        colours = _run(network_input(pixels, window.lost, means, window.block))
+        planes = colours if pixels.shape[2] == COLOURS else [colours.mean(0)]
+        for channel, plane in enumerate(planes, first):
+            filled[..., channel] = plane
+        first = group.stop
+    return filled
+
+
+def _run(planes: Floats) -> Floats:
+    """Sides that the network cannot halve are made up with lost pixels."""
+    height, width = planes.shape[1:]
+    if height % STRIDE or width % STRIDE:
+        planes = np.pad(planes, ((0, 0), (0, -height % STRIDE), (0, -width % STRIDE)), "edge")
+        planes[LOST, height:] = planes[LOST, :, width:] = 1
+    return session.run(planes)[:, :height, :width]
