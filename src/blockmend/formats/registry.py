@@ -23,6 +23,7 @@ READERS = {
     "jpeg2000": "jpeg2000.reader",
     "raster": "raster.reader",
     "jpeg": "jpeg.reader",
+    "ssdv": "ssdv.reader",
 }
 # So much of a file is enough for any reader to recognise it.
 HEAD_BYTES = 1 << 17
