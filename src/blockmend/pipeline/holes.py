@@ -77,7 +77,7 @@ class ByPaint:
             raise ArgumentError(f"--lost-color has {len(paint)} channels, the picture {channels}")
         if raster.pixels.dtype.kind == "u" and not all(0 <= one <= raster.white for one in paint):
             raise ArgumentError(f"--lost-color is outside the picture's range, 0 to {raster.white}")
-        return paint
+        return np.asarray(paint)
 
     def _findings(self, raster: Raster, lost: Bools) -> Iterator[Finding]:
         everywhere = np.asarray(lost.all(axis=2))

@@ -13,7 +13,7 @@ def describe(survey: Survey) -> Iterator[Finding]:
     header = survey.header
     if survey.container.broken:
         problem = "the JP2 boxes before the codestream are damaged"
-        yield Finding("header-damaged", problem, "their colour space and metadata are left out", 0)
+        yield Finding("header", problem, "their colour space and metadata are left out", 0)
     if (
         survey.parts
         and survey.parts[-1].cut_short

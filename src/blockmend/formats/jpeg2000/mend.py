@@ -40,12 +40,18 @@ def complete(raster: Raster, survey: Survey, fill: Filler) -> None:
         holes = _with_empty_channels(holes, survey, planes.shape)
     elif not (holes | grey).all():
         holes |= grey
-    if holes.any():
-        unknown = holes if (holes | grey).all() else holes | grey
-        filled = fill(planes, unknown)
-        np.copyto(planes, filled.clip(max=raster.white) if raster.bits else filled, where=holes)
+    unknown = holes if (holes | grey).all() else holes | grey
+    _fill_holes(planes, holes, unknown, fill, raster)
     if plain:
         _estimate_coefficients(planes, survey, raster.white)
+        # Those regions now have their colour, and their detail is evidence for the holes.
+        if not np.array_equal(unknown, holes):
+            _fill_holes(planes, holes, holes, fill, raster)
+
+
+def _fill_holes(planes: Array, holes: Bools, unknown: Bools, fill: Filler, raster: Raster) -> None:
+    if holes.any():
+        np.copyto(planes, fill(planes, unknown).clip(max=int(raster.white)), where=holes)
 
 
 def _pixels(survey: Survey, box: Box, shape: tuple[int, ...]) -> tuple[slice, slice]:

@@ -42,7 +42,7 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
     findings = list(describe(best))
     if borrowed := sum(tile.data is not data for tile in best.tiles.values()):
         problem = f"{borrowed} of the tiles are in a better state in a copy"
-        findings.append(Finding("from-copy", problem, "taken from there"))
+        findings.append(Finding("copy", problem, "taken from there"))
     yield _Jpeg2000(data, best, tuple(findings))
 
 
@@ -57,7 +57,7 @@ class _Jpeg2000(Received):
         if survey.header.extended and not findings:
             self.status = "unchecked"
             problem = "it uses high-throughput or Part 2 coding, so only its tiles were counted"
-            self.findings = (Finding("unsupported-coding", problem),)
+            self.findings = (Finding("unchecked", problem),)
 
     def mend(self, fill: Filler) -> Mended:
         from blockmend.formats.jpeg2000 import mend, pixels

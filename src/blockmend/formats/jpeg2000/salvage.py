@@ -51,6 +51,11 @@ def _if_flawless(
         stretch = reader.read(part.body, part.end)
         if stretch.fault != p.DONE or stretch.at != part.end:
             return None
+        if part.packed_headers is not None:
+            # With no headers among them, bodies can make up for lost bytes by swallowing markers.
+            spans = reader.spans[stretch.packets]
+            if data.count(SOP, part.body, part.end) != np.sum(spans[:, p.BODY] > spans[:, p.START]):
+                return None
         found.append(stretch.pieces)
     pieces = np.concatenate(found)
     if reader.next_packet < len(layout.packets) or stained(data, pieces, coding).any():

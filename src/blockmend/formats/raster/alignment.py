@@ -45,7 +45,7 @@ def fill_aligned(colours: Array, lost: Bools, fill: Filler) -> Array:
 
 
 def _align(guide: Array, target: Array, both: Bools, wanted: Bools) -> None:
-    """Filter `guide` in place, around the `wanted` pixels, to match `target` where `both` arrived."""
+    """Filter `guide` in place near `wanted` pixels, to match `target` where `both` arrived."""
     padded = np.pad(np.nan_to_num(guide.astype(np.float32)), RADIUS, "edge")
     taps, details = (sliding_window_view(one, (_SIDE, _SIDE)) for one in (padded, _detail(padded)))
     aim = _detail(np.nan_to_num(target.astype(np.float32)))

@@ -7,10 +7,11 @@ import numpy as np
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Bools, Filler, Finding, Mended, Received
 from blockmend.formats.raster.alignment import fill_aligned
+from blockmend.formats.raster.encode import JPEG_SUFFIXES
 from blockmend.formats.raster.picture import Raster
+from blockmend.formats.raster.reader import SUFFIXES
 
-# Formats that hold anything which was read from them. All else is saved as PNG or TIFF.
-_KEPT_SUFFIXES = {"tiff": (".tif", ".tiff"), "png": (".png",)}
+_OWN_SUFFIXES = SUFFIXES | {"jpeg": JPEG_SUFFIXES}
 
 
 class Holed(Received):
@@ -24,9 +25,11 @@ class Holed(Received):
         self._raster, self._opaque = raster, opaque
         self._lost = lost.reshape(*lost.shape[:2], -1)
         self.format, self.findings = raster.format, findings
-        self.suffixes = _KEPT_SUFFIXES.get(raster.format, (".tif",) if raster.cmyk else (".png",))
-        self.viewable = raster.format in _KEPT_SUFFIXES
         self.status = "damaged" if lost.any() else "intact"
+        # Only PNG and TIFF hold whatever was read. With nothing to fill, any file can be copied.
+        self.viewable = raster.format in (("png", "tiff") if lost.any() else _OWN_SUFFIXES)
+        lossless = "tiff" if raster.cmyk else "png"
+        self.suffixes = _OWN_SUFFIXES[raster.format if self.viewable else lossless]
 
     def mend(self, fill: Filler) -> Mended:
         raster = replace(self._raster, pixels=self._raster.pixels.copy())

@@ -13,6 +13,7 @@ LOST_FROM = 0.25
 LOST_FROM_WHEN_LOSSY = 0.5
 # Less contrast than this share of white, in a lossy file, is noise on a blank sheet.
 LOSSY_NOISE = 0.06
+TWO_TONE_SHARE = 0.95
 _LOSSY_FORMATS = ("jpeg", "avif")
 # From a picture as shown back to the picture as stored, for the orientations that swap its sides.
 _TO_STORED = {
@@ -43,7 +44,7 @@ def _layer_strength(light: Array, alpha: Array) -> Array:
     solid = alpha > (alpha.max() + alpha.min()) / 2
     paint = light[solid]
     black, white = paint < LOST_FROM, paint > 1 - LOST_FROM
-    if white.any() and (black | white).mean() > 0.95 and (black.any() or paint.min() == 1):
+    if white.any() and black.any() and (black | white).mean() > TWO_TONE_SHARE:
         return np.asarray(light * alpha)
     # Strokes on an empty layer, or holes erased from a full one: the smaller part is meant.
     return alpha if solid.mean() <= 0.5 else 1 - alpha

@@ -83,7 +83,7 @@ def _find(steps: Array, by_channel: bool) -> Bools:
 
 def _mostly_inside(start: int, length: int) -> Bools:
     middles = np.arange(0, start + length, BLOCK) + BLOCK // 2
-    return (start <= middles) & (middles <= start + length)
+    return np.asarray((start <= middles) & (middles <= start + length))
 
 
 def _grid_offset(steps: Array) -> int:
@@ -131,8 +131,13 @@ def _lost_blocks(steps: Array, known_lost: Bools, solid: Bools) -> Bools:
     else:
         lost &= (clear >= LEAST_SIDES_BESIDE_DARKNESS)[regions]
     # A strip that runs into real darkness shares its outline, but is still cut off cleanly.
-    strips = _between_steps(painted, above, below, clear_step)
-    return lost | (solid & _long_runs(painted, strips))
+    strips = _between_steps(painted, known_lost, above, below, clear_step)
+    lost |= solid & _long_runs(painted, strips)
+    if lost.any() or known_lost.any():
+        # With losses proven, a row that is cut off cleanly on one side counts as well.
+        edged = [side.outline & (side.step >= clear_step) for side in (above, below)]
+        lost |= solid & _long_runs(painted, edged[0] | edged[1])
+    return lost
 
 
 def _tally(regions: Array, sides: tuple[_Side, ...], least_step: float) -> Array:
@@ -153,13 +158,20 @@ def _sides(
     return sides[0], sides[1]
 
 
-def _between_steps(painted: Bools, above: _Side, below: _Side, least_step: float) -> Bools:
-    """The painted blocks whose column ends abruptly at both ends, or at once at the picture's."""
-    columns, _ = ndimage.label(painted, [[0, 1, 0]] * 3)
-    ends = _tally(columns, (above, below), least_step)[columns]
-    found: Bools = ends == 2
-    found[0] |= below.outline[0] & (ends[0] == 1)
-    found[-1] |= above.outline[-1] & (ends[-1] == 1)
+def _between_steps(
+    painted: Bools, known_lost: Bools, above: _Side, below: _Side, least_step: float
+) -> Bools:
+    """The painted blocks whose column ends abruptly at both ends.
+
+    One end may instead be another loss, or the picture's edge if the column is one block high.
+    """
+    columns, count = ndimage.label(painted, [[0, 1, 0]] * 3)
+    ends = _tally(columns, (above, below), least_step)
+    meets_loss = np.zeros(count + 1, bool)
+    meets_loss[columns[1:][known_lost[:-1]]] = meets_loss[columns[:-1][known_lost[1:]]] = True
+    found: Bools = ((ends == 2) | ((ends == 1) & meets_loss))[columns]
+    found[0] |= below.outline[0] & (ends[columns[0]] == 1)
+    found[-1] |= above.outline[-1] & (ends[columns[-1]] == 1)
     return found
 
 
@@ -176,7 +188,7 @@ def _long_runs(painted: Bools, strips: Bools) -> Bools:
 
 def _is_bar_at_edge(blocks: Bools) -> bool:
     """Whether all that was found is whole rows at the top or bottom, which may be meant."""
-    whole, touched = blocks.all(axis=(1, 2)), blocks.any(axis=(1, 2))
+    whole, touched = np.asarray(blocks.all(axis=(1, 2))), blocks.any(axis=(1, 2))
     at_edge = np.logical_and.accumulate(whole) | np.logical_and.accumulate(whole[::-1])[::-1]
     return not (touched & ~at_edge).any()
 

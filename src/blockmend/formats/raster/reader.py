@@ -35,7 +35,7 @@ class _Unchecked(Received):
         self.status = "unchecked"
         self.findings = (
             Finding(
-                "no-loss-record",
+                "unchecked",
                 f"{raster.format.upper()} keeps no record of lost blocks;"
                 " if the picture shows black ones, `blockmend conceal` fills them",
             ),
