@@ -9,6 +9,7 @@ from blockmend.core.types import Finding
 from blockmend.formats.jpeg.examine import Examined
 from blockmend.formats.jpeg.frame import Grid
 from blockmend.formats.jpeg.locate import priors
+from blockmend.formats.jpeg.locate.flips import Patch
 from blockmend.formats.jpeg.locate.runs import Layout, Placed
 from blockmend.formats.jpeg.pieces import NOTHING, SCAN_END
 from blockmend.formats.jpeg.stream import AFTER_BLANK
@@ -51,16 +52,22 @@ def gaps(examined: Examined, layout: Layout) -> Iterator[Gap]:
             yield Gap(upper, lower, positions, range(start, max(start, stop)))
 
 
-def findings(examined: Examined, layout: Layout, height: int) -> list[Finding]:
+def findings(examined: Examined, layout: Layout, patches: list[Patch], height: int) -> list[Finding]:
     """What was wrong with a scan that is known to be damaged."""
     grid, found = layout.evidence.coding.grid, []
     holes = list(gaps(examined, layout))
-    for gap in holes:
+    for patch in patches:
+        action = "flipped back the one that fits best"
+        at, rows = layout.evidence.stream.offset(patch.bit), pixel_rows(grid, patch.changed, height)
+        found.append(Finding("flipped-bit", "one bit is wrong", action, at, rows))
+    patched = {at for patch in patches for at in range(patch.position, patch.position + len(patch.blocks) + 1)}
+    open_holes = [gap for gap in holes if not {gap.positions.start, gap.positions.stop} <= patched]
+    for gap in open_holes:
         kind, problem = _cause(examined, layout, gap)
         rows = pixel_rows(grid, gap.positions, height)
         found.append(Finding(kind, problem, _remedy(layout, gap), gap.bytes_.start, rows))
     found += _marker_faults(examined, holes)
-    found += _doubts(layout, holes, height)
+    found += _doubts(layout, open_holes, height)
     if not found:
         problem = "the data has stray bytes between its blocks"
         found.append(Finding("corrupt", problem, "left them out", layout.evidence.stream.origin))

@@ -64,18 +64,24 @@ class Sequence:
         return len(self.blocks)
 
 
-def decode(words: Array, starts: Array, stops: Array, due: Array, coding: Coding) -> Sequence:
+def decode(
+    words: Array,
+    starts: Array,
+    stops: Array,
+    due: Array,
+    coding: Coding,
+    *,
+    stop_when_due: bool = False,
+) -> Sequence:
     """Decode pieces of a stream, given by their bits and the MCUs that each should hold."""
     plan = coding.plan
     least_bits = len(plan) * min(2, coding.coefficients)
-    room = min(
-        SURPLUS_FACTOR * coding.grid.count + SURPLUS_MCUS,
-        int((stops - starts).sum()) // least_bits + 1,
-    )
+    room = int(due.sum()) if stop_when_due else SURPLUS_FACTOR * coding.grid.count + SURPLUS_MCUS
+    room = min(room, int((stops - starts).sum()) // least_bits) + 1
     blocks = np.zeros((room, len(plan), coding.coefficients), np.int16)
     spans, faulty = np.zeros((room, 2), np.int64), np.zeros(room, bool)
     firsts, flush = np.zeros(len(starts) + 1, np.int64), np.zeros(len(starts), bool)
-    pieces = np.column_stack([starts, stops, due]).astype(np.int64)
+    pieces = np.column_stack([starts, stops, due, due if stop_when_due else np.full_like(due, room)]).astype(np.int64)
     quick, full = huffman.lookup(coding.distinct_tables)
     _decode_pieces(words, pieces, quick, full, plan, blocks, spans, faulty, firsts, flush)
     count = firsts[-1]
@@ -108,6 +114,8 @@ def _decode_pieces(
             complete = count - firsts[piece] == due and stop - position < 8
             if complete or only_padding(words, position, stop):
                 flush[piece] = True
+                break
+            if count - firsts[piece] == pieces[piece, 3]:
                 break
             start, broken = position, False
             for slot in range(len(plan)):

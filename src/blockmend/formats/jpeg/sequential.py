@@ -9,6 +9,8 @@ from blockmend.core.types import Finding
 from blockmend.formats.jpeg import account, examine
 from blockmend.formats.jpeg.examine import Examined
 from blockmend.formats.jpeg.locate import screening
+from blockmend.formats.jpeg.locate.flips import Patch
+from blockmend.formats.jpeg.locate.steps import KNOWN
 from blockmend.formats.jpeg.locate.guide import LEAST_AGREEMENT, Guide
 from blockmend.formats.jpeg.locate.runs import Layout
 from blockmend.formats.jpeg.locate.search import Search
@@ -31,6 +33,7 @@ class ScanReading:
     findings: list[Finding] = field(default_factory=list)
     preview: Preview | None = None
     """One that was found to show this picture."""
+    patches: list[Patch] = field(default_factory=list)
 
     def store(self, picture: Picture) -> None:
         """Put the surviving MCUs into the picture, with their DC values corrected."""
@@ -48,6 +51,12 @@ class ScanReading:
             blocks[..., 0] = np.clip(levels, -largest, largest - 1) << shift
             picture.blocks[order[positions], :width] = blocks
         picture.missing[order[present]] &= ~band_bits(0, width - 1)
+        for patch in self.patches:
+            own = order[patch.position : patch.position + len(patch.blocks)]
+            levels = patch.blocks[..., 0] + (0 if patch.upper == KNOWN else offsets[patch.upper])
+            picture.blocks[own], picture.missing[own] = patch.blocks, 0
+            picture.blocks[own, 0] = np.clip(levels, -largest, largest - 1)
+            picture.guessed = np.append(picture.guessed, order[patch.changed])
 
 
 def read(
@@ -67,5 +76,6 @@ def read(
             best, chosen = agreement + SMALLER_PREVIEW_MARGIN, (preview, guide)
     if chosen and len(layout.placed) + (not layout.anchored[0]) > 1:
         layout = search.follow(chosen[1])
-    findings = account.findings(examined, layout, structure.frame.height)
-    return ScanReading(scan, examined, layout, findings, chosen[0] if chosen else None)
+    patches = search.undo_flips(layout)
+    findings = account.findings(examined, layout, patches, structure.frame.height)
+    return ScanReading(scan, examined, layout, findings, chosen[0] if chosen else None, patches)

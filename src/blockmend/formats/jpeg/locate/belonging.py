@@ -23,12 +23,14 @@ def own_fit(layout: Layout, mcus: Array) -> Floats:
 
 def fit_above(layout: Layout) -> Floats:
     """For each position, the evidence that what lies there belongs under what lies above."""
+    top_row = np.zeros(layout.evidence.columns, np.float32)
+    return np.concatenate([top_row, _seams_above(layout).sum(0)])
+
+
+def _seams_above(layout: Layout) -> Floats:
     row, seams = layout.evidence.columns, layout.evidence.vertical
-    fit = seams.score(
-        layout.rims(seams, False, slice(-row)), layout.rims(seams, True, slice(row, None))
-    )
-    meets = layout.present[:-row] & layout.present[row:]
-    return np.concatenate([np.zeros(row, np.float32), fit * meets])
+    above, below = layout.rims(seams, False, slice(-row)), layout.rims(seams, True, slice(row, None))
+    return np.asarray(seams.each(above, below) * (layout.present[:-row] & layout.present[row:]))
 
 
 def as_part_of(layout: Layout, run: int, mcus: Array, forwards: bool) -> Floats:
@@ -62,8 +64,21 @@ def in_place(layout: Layout, above: Floats) -> Floats:
     return np.asarray(total * layout.present)
 
 
+def complaints(layout: Layout) -> Floats:
+    """For each position, the sum of all that speaks against the MCU there, with nothing for it."""
+    evidence, row, mcus = layout.evidence, layout.evidence.columns, layout.mcus
+    total = evidence.own_complaints[mcus]
+    joined = (np.diff(mcus) == 1) & (np.arange(1, evidence.total) % row != 0)
+    left = -np.minimum(evidence.follow_seams, 0).sum(0)[mcus[1:]] * joined
+    above = -np.minimum(_seams_above(layout), 0).sum(0)
+    for stride, seam in ((1, left), (row, above)):
+        total[stride:] += seam
+        total[:-stride] += seam
+    return np.asarray(total * layout.present)
+
+
 def unclipped(layout: Layout) -> Floats:
-    """The same with nothing clipped, to choose between two versions of one MCU."""
+    """For each position, all evidence on the MCU there, to choose between two versions of it."""
     evidence, row = layout.evidence, layout.evidence.columns
     above, left = fit_above(layout), evidence.follow_fit[layout.mcus]
     total = evidence.inner_fit[layout.mcus] + above + left

@@ -15,8 +15,8 @@ from blockmend.formats.jpeg.sequence import Coding, Sequence
 from blockmend.formats.jpeg.stream import AFTER_BLANK, Stream
 
 HALF_RANGE = 128.0
-# Encoders that fight ringing push white and black a little past the range.
-OVERSHOOT = 6.0
+# A long, healthy block must not hide a nonsensical one beside it.
+MOST_CREDIT = 6.0
 
 
 @dataclass
@@ -48,11 +48,6 @@ class Evidence:
     def level_steps(self) -> Array:
         """For each component, the levels that one step of DC is worth."""
         return np.asarray(self.steps[:, 0] / BLOCK)
-
-    @property
-    def level_limits(self) -> Array:
-        """For each component, the largest level that a true block can have."""
-        return HALF_RANGE + OVERSHOOT + self.level_steps
 
     @cached_property
     def levels(self) -> Floats:
@@ -87,19 +82,32 @@ class Evidence:
         return self._horizontal[0]
 
     @cached_property
+    def inner_seams(self) -> Floats:
+        """(seams, MCUs): the evidence that the blocks within each MCU belong together."""
+        both = (self._vertical[1], self._horizontal[1])
+        return np.concatenate([inner.each(inner.trailing, inner.leading) for inner in both])
+
+    @cached_property
     def inner_fit(self) -> Floats:
-        """The evidence that the blocks within each MCU belong together."""
-        total = np.zeros(len(self), np.float32)
-        for inner in (self._vertical[1], self._horizontal[1]):
-            total += inner.score(inner.trailing, inner.leading)
-        return total
+        return np.asarray(self.inner_seams.sum(0))
+
+    @cached_property
+    def follow_seams(self) -> Floats:
+        """(seams, MCUs): the evidence that each lies just right of the one before in the stream."""
+        rims = self.horizontal
+        fit = np.zeros(rims.leading.shape[1:], np.float32)
+        fit[:, 1:] = rims.each(rims.trailing[..., :-1], rims.leading[..., 1:])
+        return fit
 
     @cached_property
     def follow_fit(self) -> Floats:
-        """The evidence that each MCU lies just right of the one before it in the stream."""
-        rims = self.horizontal
-        fit = rims.score(rims.trailing[..., :-1], rims.leading[..., 1:])
-        return np.concatenate([np.zeros(1, np.float32), fit])
+        return np.asarray(self.follow_seams.sum(0))
+
+    @cached_property
+    def own_complaints(self) -> Floats:
+        """All that speaks against each MCU from within, with nothing for it."""
+        symbols = seams.TEMPER * np.minimum(self._block_plausibility, 0).sum(1)
+        return np.asarray(-symbols - np.minimum(self.inner_seams, 0).sum(0))
 
     @cached_property
     def model(self) -> Plausibility:
@@ -108,7 +116,11 @@ class Evidence:
     @cached_property
     def plausibility(self) -> Floats:
         """The evidence that each MCU is true data and not noise."""
-        return self.model.of_mcus(self.sequence.blocks)
+        return np.asarray(np.minimum(self._block_plausibility, MOST_CREDIT).sum(1))
+
+    @cached_property
+    def _block_plausibility(self) -> Floats:
+        return self.model.of_blocks(self.sequence.blocks, np.arange(len(self)))
 
     @cached_property
     def _vertical(self) -> tuple[Seams, Seams]:

@@ -5,7 +5,7 @@ import numpy as np
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.locate.runs import Layout, Run
-from blockmend.formats.jpeg.locate.tint import Steps
+from blockmend.formats.jpeg.locate.steps import KNOWN, Steps
 from blockmend.formats.jpeg.stream import SCAN_START
 
 # The share of the runs' variance that a preview has to explain before it is believed.
@@ -74,9 +74,8 @@ class Guide:
         taken = ~anchored & (positions % strides[owners] == 0)
         slope = np.abs(np.gradient(self.levels, axis=1))[:, positions[taken]]
         share = np.minimum(TINT_OBSERVATIONS * strides / counts, 0.1)[owners[taken]]
-        channels = np.arange(len(levels))[:, None]
-        columns = (-1, owners[taken], channels, step[:, taken], TINT_SPREAD + slope / 2, share)
-        return Steps(*(np.broadcast_to(values, slope.shape).ravel() for values in columns))
+        known = np.full(len(share), KNOWN)
+        return Steps.of(known, owners[taken], step[:, taken], TINT_SPREAD + slope / 2, share)
 
     def _misfit(self, run: Run) -> Array:
         """For each start, the variance of the difference between the run and the preview."""

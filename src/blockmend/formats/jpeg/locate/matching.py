@@ -22,6 +22,8 @@ FAR_WIDENING, FAR_LEVELS, FAR_WEIGHT = 2.0, 0.4, 0.35
 # A true seam has a `step_fit` of -0.8 on average. Contact that is worse than this is doubted.
 POOR_FIT = -1.6
 WORST_MCU = -4.0
+# A fault that is not found yet spoils a true seam, so no seam may speak against contact for more.
+MOST_DOUBT = 16.0
 
 
 def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Floats, Floats]:
@@ -55,7 +57,8 @@ def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Flo
     quality = np.maximum(TEMPER * (near_fit - POOR_FIT + np.minimum(shape, 1)).sum(0), WORST_MCU)
     doubt = np.minimum((quality * touches).sum(1), 0)
     touching = np.where(touches, near_score, far_score).sum(1) + doubt
-    return touching, far_score[overlap:].sum(1)
+    apart = far_score.sum(1)
+    return np.maximum(touching, apart - MOST_DOUBT), apart[overlap:]
 
 
 def _tints(step: Floats, spread: Floats, paired: Array, channels: Array) -> Floats:

@@ -51,9 +51,8 @@ class _Path:
 class Placer:
     """Places runs of one scan, and remembers the seams that it has already matched."""
 
-    def __init__(self, evidence: Evidence, caution: float) -> None:
+    def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
-        self.caution = caution
         self.hint: Hint | None = None
         self._overlap = min(OVERLAP, evidence.columns - 1)
         self._matches: dict[tuple[int, int, int, int], tuple[Floats, Floats]] = {}
@@ -84,7 +83,7 @@ class Placer:
         scores = np.full((len(paths), len(positions)), -np.inf, np.float32)
         for path, row_scores in zip(paths, scores, strict=True):
             if path.run not in links:
-                links[path.run] = priors.of_gap(self.evidence, path.run, run, gaps, self.caution)
+                links[path.run] = priors.of_gap(self.evidence, path.run, run, gaps)
             first = path.end - self._overlap - low
             open_ = row_scores[first:]
             open_[:] = path.score + links[path.run][: len(open_)] + own[first:]
@@ -103,7 +102,6 @@ class Placer:
         ]
         if run.opener != SCAN_START:
             cost = min(DROP_COST + DROP_COST_PER_MCU * len(run), MOST_DROP_COST)
-            cost += self.caution
             extended += [
                 _Path(p.score - cost, p.run, p.position, p.before, dropped=p.dropped + 1)
                 for p in paths[: BEAM // 4]
@@ -118,7 +116,8 @@ class Placer:
         if run.opener < 0:
             return run.opener == SCAN_START
         believed = priors.marker_weight(self.evidence, run.piece) >= priors.LIKELY_MARKER
-        return believed and spare < RESTART_NUMBERS * self.evidence.pieces.interval
+        before = self.evidence.pieces.perfect[run.piece - 1]
+        return believed and (before or spare < RESTART_NUMBERS * self.evidence.pieces.interval)
 
     def _uppers(self, path: _Path) -> Iterator[tuple[Run, _Path]]:
         for count, (run, step) in enumerate(path.steps()):

@@ -19,8 +19,6 @@ CONTEXTS = 2 * PLACES * BUSY_LEVELS
 # A context leans on the Huffman table as if that had been seen this many times.
 TABLE_WEIGHT = 12.0
 SAMPLED_BLOCKS = 16_000
-# A long, healthy block must not hide a nonsensical one beside it.
-MOST_CREDIT = 6.0
 _BIT_LENGTHS = np.frexp(np.arange(1 << 16))[1].astype(np.uint8)
 
 
@@ -38,21 +36,23 @@ class Plausibility:
         if not believed.all():
             self._learn(blocks, sample[believed], coding)
 
-    def of_blocks(self, blocks: Array, mcus: Array) -> Floats:
-        """(MCUs, blocks in one): the evidence in nats that each is true data."""
-        scores = np.zeros((len(mcus), len(self._channels)), np.float32)
-        _visit(blocks, mcus, self._channels, _BIT_LENGTHS, self._ratios, scores, False)
-        return scores
+    def of_blocks(self, blocks: Array, mcus: Array, restart_every: int = 0) -> Floats:
+        """(MCUs, blocks in one): the evidence in nats that each is true data.
 
-    def of_mcus(self, blocks: Array) -> Floats:
-        """The same for every MCU, with no block counting for more than MOST_CREDIT."""
-        scores = self.of_blocks(blocks, np.arange(len(blocks)))
-        return np.asarray(np.minimum(scores, MOST_CREDIT).sum(1))
+        With `restart_every`, the MCUs come in groups that do not follow one another.
+        """
+        scores = np.zeros((len(mcus), len(self._channels)), np.float32)
+        before = np.maximum(mcus - 1, 0)
+        if restart_every:
+            before[::restart_every] = mcus[::restart_every]
+        _visit(blocks, mcus, before, self._channels, _BIT_LENGTHS, self._ratios, scores, False)
+        return scores
 
     def _learn(self, blocks: Array, sample: Array, coding: Coding) -> None:
         counts = np.zeros_like(self._ratios)
         unused = np.zeros((len(sample), len(self._channels)), np.float32)
-        _visit(blocks, sample.copy(), self._channels, _BIT_LENGTHS, counts, unused, True)
+        before = np.maximum(sample - 1, 0)
+        _visit(blocks, sample.copy(), before, self._channels, _BIT_LENGTHS, counts, unused, True)
         chance = np.empty((2, PLACES, BUSY_LEVELS, SYMBOLS))
         for kind, (dc, ac) in enumerate((coding.tables[0], coding.tables[-1])):
             chance[kind, 0], chance[kind, 1:] = 0.5 ** dc.codes()[:, 1], 0.5 ** ac.codes()[:, 1]
@@ -67,6 +67,7 @@ class Plausibility:
 def _visit(
     blocks: Array,
     mcus: Array,
+    before: Array,
     channels: Array,
     bit_lengths: Array,
     table: Array,
@@ -80,7 +81,7 @@ def _visit(
     for row in range(len(mcus)):
         mcu = mcus[row]
         for slot in range(len(channels)):
-            previous[channels[slot]] = blocks[max(mcu - 1, 0), slot, 0]
+            previous[channels[slot]] = blocks[before[row], slot, 0]
         for slot in range(len(channels)):
             block, channel = blocks[mcu, slot], channels[slot]
             found = 0
@@ -101,7 +102,6 @@ def _visit(
                 if index >= coefficients:
                     break
                 place = min(index, EXACT_PLACES + (index - EXACT_PLACES + 5) // 7)
-                place = index if index < EXACT_PLACES else place
                 level = min(max(busy - 4, 0) // 11, BUSY_LEVELS - 1)
                 context = (base + place) * BUSY_LEVELS + level
                 if entry == found:

@@ -26,6 +26,11 @@ CUT_SHARE, INSERTION_SHARE = 0.3, 0.05
 UNPROVOKED_SHIFT = 7.0
 LOST_INTERVALS, OFF_MARKER = -6.0, -14.0
 OVERLAP_COST = 0.5
+# Disks lose whole sectors and clusters. These are their sizes in bits.
+SECTORS, SECTOR_SHARE = 8 * 512 * np.array([1, 2, 4, 8, 16, 32, 64]), 0.15
+# True blocks are often a little odd, in nats.
+USUAL_ODDNESS = 2.0
+DISORDER_MCUS = 64
 
 
 def of_position(evidence: Evidence, run: Run, positions: Array) -> Array:
@@ -69,7 +74,7 @@ def _wrap(evidence: Evidence, run: Run) -> Array:
     return np.asarray(scores * min(1.0, MOST_WRAP / max(scores.max(), 1e-9)))
 
 
-def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array, caution: float) -> Array:
+def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array) -> Array:
     """The log probability that `gaps` MCUs were lost between two runs, or before the first."""
     start = upper.stop if upper else 0
     skipped = lower.start - start
@@ -81,28 +86,39 @@ def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array, cauti
 
     expected = expected_gap(evidence, upper, lower)
     lost = np.maximum(gaps, 0)
-    width = np.hypot(COUNT_ERROR, DENSITY_ERROR * expected)
-    overwritten = 0.37 / width / np.square(1 + np.square((gaps - expected) / width) / 3)
     cut = (gaps > expected / 2) / ((lost + 4) * np.log(evidence.total + 4))
     inserted = 1 / (2 * np.square(lost + 1.0))
-    chance = overwritten + CUT_SHARE * cut + INSERTION_SHARE * inserted
+    chance = _about(gaps, expected) + CUT_SHARE * cut + INSERTION_SHARE * inserted
+    for rank, count in enumerate(SECTORS / _bits_per_mcu(evidence, upper, lower), 1):
+        if count < 2 * gaps[-1]:
+            chance += SECTOR_SHARE / rank * _about(gaps, expected + count)
     scores = np.log(chance) + OVERLAP_COST * np.minimum(gaps, 0)
     if (upper.last_piece if upper else 0) == lower.piece:
         unprovoked = max(0.0, UNPROVOKED_SHIFT - disorder(evidence, start, lower.start))
-        scores -= (unprovoked + caution) * (gaps != skipped)
+        scores -= unprovoked * (gaps != skipped)
     return np.asarray(scores)
+
+
+def _about(gaps: Array, count: float) -> Array:
+    """The density of the true number of MCUs in bytes that seem to hold `count`."""
+    width = np.hypot(COUNT_ERROR, DENSITY_ERROR * count)
+    return np.asarray(0.37 / width / np.square(1 + np.square((gaps - count) / width) / 3))
+
+
+def _bits_per_mcu(evidence: Evidence, upper: Run | None, lower: Run) -> float:
+    spans, row = evidence.sequence.spans, evidence.columns
+    near = [spans[lower.start : min(lower.stop, lower.start + row)]]
+    if upper:
+        near.append(spans[max(upper.start, upper.stop - row) : upper.stop])
+    return float(np.diff(np.concatenate(near)).mean())
 
 
 def expected_gap(evidence: Evidence, upper: Run | None, lower: Run) -> float:
     """How many MCUs the bytes between two runs would hold if they were picture."""
-    spans, row = evidence.sequence.spans, evidence.columns
+    spans = evidence.sequence.spans
     start = upper.stop if upper else 0
     bits = int(spans[lower.start, 0] - (spans[start - 1, 1] if upper else 0))
-    near = [spans[lower.start : min(lower.stop, lower.start + row)]]
-    if upper:
-        near.append(spans[max(upper.start, start - row) : start])
-    sizes = np.diff(np.concatenate(near))
-    by_size = bits / float(sizes.mean())
+    by_size = bits / _bits_per_mcu(evidence, upper, lower)
     skipped = lower.start - start
     # A flipped bit leaves about as many MCUs as there were, be they large or small.
     few = (upper.last_piece if upper else 0) == lower.piece and skipped <= 4
@@ -111,7 +127,8 @@ def expected_gap(evidence: Evidence, upper: Run | None, lower: Run) -> float:
 
 def disorder(evidence: Evidence, start: int, stop: int) -> float:
     """The evidence, from their symbols alone, that these MCUs or the next to them were hit."""
-    around = slice(max(start - 1, 0), stop + 1)
     if evidence.broken[start:stop].any():
         return np.inf
-    return float(np.maximum(-evidence.plausibility[around], 0).sum())
+    around = np.arange(max(start - 1, 0), min(stop + 1, start + DISORDER_MCUS, len(evidence)))
+    scores = evidence.model.of_blocks(evidence.sequence.blocks, around)
+    return float(np.maximum(-scores - USUAL_ODDNESS, 0).sum())

@@ -60,10 +60,14 @@ class Seams:
 
     def score(self, first: Floats, second: Floats) -> Floats:
         """The evidence that trailing rims `first` touch leading rims `second`, for each MCU."""
+        return np.asarray(self.each(first, second).sum(0))
+
+    def each(self, first: Floats, second: Floats) -> Floats:
+        """The same for each seam of each MCU."""
         step, spread = first[LEVEL] - second[LEVEL], first[SPREAD] + second[SPREAD]
         wide = UNRELATED_WIDENING * spread + self.weights[-1]
         level = step_fit(step, spread) - step_fit(step, wide) + np.log(wide / spread)
-        return np.asarray(TEMPER * (level + shape_score(first, second, self.weights)).sum(0))
+        return np.asarray(TEMPER * (level + shape_score(first, second, self.weights)))
 
 
 def step_fit(step: Array, spread: Array) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from blockmend.core.types import Bools, Floats
 from blockmend.formats.jpeg.locate import acquittal, belonging, borders, noise, suspects, tint
 from blockmend.formats.jpeg.locate.evidence import Evidence
+from blockmend.formats.jpeg.locate.flips import FlipFinder, Patch, tint_links
 from blockmend.formats.jpeg.locate.guide import Guide
 from blockmend.formats.jpeg.locate.placement import Placer
 from blockmend.formats.jpeg.locate.runs import Layout, split
@@ -13,7 +14,6 @@ from blockmend.formats.jpeg.pieces import NOTHING
 MOST_ROUNDS = 8
 # The evidence in nats that it takes to try a cut, and to keep it.
 WORTH_TRYING, WORTH_KEEPING = 9.0, 12.0
-MISFIT_WORTH_TRYING = 10.0
 # What an MCU's own oddness can add to a window that starts there.
 MOST_LOCAL = 12.0
 # A cut that was taken back is not tried again within this many MCUs.
@@ -21,12 +21,11 @@ ACQUITTED_REACH = 3
 
 
 class Search:
-    """Finds the layout of one scan. `caution` is added to the evidence that every cut needs."""
+    """Finds the layout of one scan."""
 
-    def __init__(self, evidence: Evidence, caution: float = 0.0) -> None:
+    def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
-        self.caution = caution
-        self.placer = Placer(evidence, caution)
+        self.placer = Placer(evidence)
         self.acquitted = np.zeros(len(evidence), bool)
         self.bad = noise.find_noise(evidence)
         self.guide: Guide | None = None
@@ -43,6 +42,15 @@ class Search:
         """Lay the picture out again, with a preview as further evidence."""
         self.guide, self.placer.hint = guide, guide.hint
         return self.run()
+
+    def undo_flips(self, layout: Layout) -> list[Patch]:
+        """Find the single bits that explain faults, and make the tints after them exact."""
+        if self.evidence.coding.coefficients == 1 or not layout.placed:
+            return []
+        patches = FlipFinder(layout).find()
+        if links := tint_links(patches):
+            tint.solve(layout, links, self.guide.steps(layout) if self.guide else None)
+        return patches
 
     def _lay_out(self) -> Layout:
         layout = Layout.untinted(self.evidence, self.placer.place(split(self.evidence, self.bad)))
@@ -71,7 +79,7 @@ class Search:
             shielded = (len(first) < self.evidence.columns and padded[n] <= strength) or (
                 len(second) < self.evidence.columns and padded[n + 2] < strength
             )
-            if strength < WORTH_KEEPING + self.caution and not shielded:
+            if strength < WORTH_KEEPING and not shielded:
                 self.bad[first.stop : second.start] = False
                 reach = slice(max(first.stop - ACQUITTED_REACH, 0), second.start + ACQUITTED_REACH)
                 self.acquitted[reach] = changed = True
@@ -84,7 +92,7 @@ class Search:
         misfit = -belonging.in_place(layout, above)
         windows = np.maximum(suspects.tint_windows(layout), suspects.shift_windows(layout, above))
         scores = windows + np.clip(misfit, -MOST_LOCAL, MOST_LOCAL) / 2
-        found = suspects.peaks(np.maximum(scores, misfit), layout, WORTH_TRYING + self.caution)
+        found = suspects.peaks(scores, layout, WORTH_TRYING)
         cuts = [m for m in layout.mcus[found].tolist() if not self.acquitted[m]]
         self.bad[cuts] = True
         forced = self._forced_cuts(layout, scores)
