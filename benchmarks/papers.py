@@ -1,0 +1,62 @@
+"""Rebuilds docs/papers.md: each paper's figures beside ours, on the same pictures.
+
+    python benchmarks/papers.py FOLDER
+
+FOLDER holds the usual 512x512 test pictures: lena, peppers, jet, baboon, barbara and goldhill,
+each as NAME.png. The text of the page is in papers.md.jinja, beside this file.
+"""
+
+import argparse
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import jinja2
+import papers_concealment
+
+HERE = Path(__file__).parent
+# Each takes the folder and returns what its part of the page shows.
+SECTIONS = {
+    "switching": papers_concealment.switching,
+    "side_information": papers_concealment.side_information,
+    "interleaving": papers_concealment.interleaving,
+    "wavelet": papers_concealment.wavelet,
+    "code_blocks": papers_concealment.code_blocks,
+    "projections": papers_concealment.projections,
+    "hybrid": papers_concealment.hybrid,
+}
+
+
+def table(rows: Iterable[Sequence[object]], *headings: str) -> str:
+    """Markdown, with floats to two places."""
+
+    def line(cells: Iterable[object]) -> str:
+        return f"| {' | '.join(f'{c:.2f}' if isinstance(c, float) else str(c) for c in cells)} |"
+
+    return "\n".join(
+        [line(headings), "|---" + "|--:" * (len(headings) - 1) + "|", *map(line, rows)]
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("-o", "--output", type=Path, default=HERE.parent / "docs" / "papers.md")
+    args = parser.parse_args()
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(HERE),
+        undefined=jinja2.StrictUndefined,
+        keep_trailing_newline=True,
+    )
+    environment.filters["table"] = table
+    try:
+        figures = {name: measure(args.folder) for name, measure in SECTIONS.items()}
+    except FileNotFoundError as error:
+        parser.error(f"{error.filename} is missing")
+    args.output.write_text(environment.get_template("papers.md.jinja").render(figures), "utf-8")
+    print(f"saved {args.output}")
+
+
+if __name__ == "__main__":
+    main()
