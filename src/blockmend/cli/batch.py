@@ -111,7 +111,7 @@ def progress_bar(entries: Iterator[object] | None) -> Iterator[Callable[[], None
     from rich import console, progress
 
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    screen = console.Console(stderr=True, markup=False, emoji=False, highlight=False)
+    screen = console.Console(stderr=True, markup=False, emoji=False, soft_wrap=True)
     with progress.Progress(
         *columns, console=screen, transient=True, redirect_stdout=sys.stdout.isatty()
     ) as bar:

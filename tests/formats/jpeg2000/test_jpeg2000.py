@@ -173,6 +173,13 @@ def test_a_flipped_bit_in_a_tile_s_header_costs_nothing(byte):
     assert not honest_repair(overwritten(file, at, bytes([file[at] ^ 2])), file).mask.any()
 
 
+def test_a_repeated_tile_and_junk_after_the_header_cost_nothing():
+    file = by_pillow(no_jp2=True)
+    first, second = tile_starts(file)[:2]
+    for variant in (file[:second] + file[first:], file[:first] + b"junk" + file[first:]):
+        assert not honest_repair(variant, file).mask.any()
+
+
 def test_a_missing_end_marker_and_trailing_data_are_no_damage():
     file = by_pillow(no_jp2=True)
     for variant in (file[:-2], file + b"trailing data"):

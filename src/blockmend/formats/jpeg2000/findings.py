@@ -10,6 +10,23 @@ from blockmend.formats.jpeg2000.tiles import Survey, Tile
 
 def describe(survey: Survey) -> Iterator[Finding]:
     """Nothing for an intact file."""
+    return iter([*_faults(survey)] or [*_stray_bytes(survey)])
+
+
+def _stray_bytes(survey: Survey) -> Iterator[Finding]:
+    """Junk or repeats between sound tile-parts, which cost nothing but stop other decoders."""
+    if any(tile.data is not survey.data for tile in survey.tiles.values()):
+        return
+    used = (part for tile in survey.tiles.values() for part in tile.parts)
+    at = survey.header.end
+    for part in sorted(used, key=lambda part: part.start):
+        if part.start != at:
+            yield Finding("tile-framing", "there are stray bytes between tiles", "left out", at)
+            return
+        at = part.end
+
+
+def _faults(survey: Survey) -> Iterator[Finding]:
     header = survey.header
     if survey.container.broken:
         problem = "the JP2 boxes before the codestream are damaged"

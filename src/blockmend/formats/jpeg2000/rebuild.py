@@ -13,13 +13,15 @@ from blockmend.formats.jpeg2000.tile_parts import encode_part
 from blockmend.formats.jpeg2000.tiles import Tile, parameters
 
 # Indexes of lengths and packed headers, which no longer fit once anything has moved.
-_STALE = (markers.TLM, markers.PLM, markers.PPM)
+_STALE = {markers.TLM, markers.PLM, markers.PPM}
+_NEEDED = {markers.SIZ, *markers.PARAMETERS}
 _EMPTY_HEADER = b"\0"
 
 
 def rebuild(header: MainHeader, tiles: dict[int, Tile]) -> bytes:
     """Lost tiles are left out, which OpenJPEG accepts."""
-    main = (segment for segment in header.segments if segment.code not in _STALE)
+    needed = {segment.code for segment in header.segments} - _STALE if header.extended else _NEEDED
+    main = (segment for segment in header.segments if segment.code in needed)
     parts = (_tile_part(number, tile) for number, tile in sorted(tiles.items()))
     return b"".join((b"\xff\x4f", *map(Segment.encode, main), *parts, markers.EOC))
 

@@ -58,6 +58,7 @@ class Tile:
 class Survey:
     """A file and its tiles by number. A lost tile has no entry."""
 
+    data: bytes = field(repr=False)
     container: Container
     header: MainHeader
     parts: list[TilePart]
@@ -108,7 +109,7 @@ def survey(data: bytes, max_pixels: int) -> Survey:
         with contextlib.suppress(HeaderError):
             if tile := _examine(data, header, ordered, layouts_for(parameters(ordered))):
                 tiles[number] = tile
-    return Survey(container, header, parts, tiles)
+    return Survey(data, container, header, parts, tiles)
 
 
 def parameters(parts: list[TilePart]) -> tuple[Segment, ...]:

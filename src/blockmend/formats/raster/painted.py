@@ -113,7 +113,7 @@ def _lost_blocks(steps: Array, known_lost: Bools, solid: Bools) -> Bools:
     flat = tiles.max(axis=(2, 3)) == 0
     painted = flat & ~known_lost
     if not painted.any() or flat.all():
-        return np.zeros_like(flat)
+        return np.zeros(flat.shape, bool)
     clear_step = np.clip(np.median(tiles[~flat][:, 0, 0]) / 2, FAINT_STEP + 1, CLEAR_STEP)
     above, below = _sides(tiles[:, :, -1], tiles[:, :, 0], flat, painted, axis=0)
     left, right = _sides(tiles[..., -1], tiles[..., 0], flat, painted, axis=1)
