@@ -61,10 +61,11 @@ def sender_labels(image: ArrayLike, *, block: int = 8, by: str = "coarseness") -
 def draw_labels(image: ArrayLike, mask: ArrayLike, labels: ArrayLike, *, block: int = 8) -> Array:
     """The picture in 8-bit grey as RGB, with lost texture orange and lost structure blue."""
     damaged = _damaged(image, mask, block)
-    lost, texture = damaged.lost.any(2), np.atleast_3d(np.asarray(labels) != 0).any(2)
+    lost = np.asarray(damaged.lost.any(2))
+    texture = np.asarray(np.atleast_3d(np.asarray(labels) != 0).any(2))
     if texture.shape != (grid := covering_blocks(lost, block).shape):
         raise ArgumentError(f"labels must have the shape {grid}, not {texture.shape}")
-    picture = np.rint(damaged.pixels.mean(2, keepdims=True)).astype(np.uint8).repeat(3, 2)
+    picture: Array = np.rint(damaged.pixels.mean(2, keepdims=True)).astype(np.uint8).repeat(3, 2)
     picture[lost] = STRUCTURE_COLOUR
     picture[lost & per_pixel(texture, block, lost.shape)] = TEXTURE_COLOUR
     return picture

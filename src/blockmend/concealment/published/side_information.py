@@ -19,7 +19,7 @@ LEAST_PIXELS_IN_FIT = 32
 
 
 @kernel
-def restore_means(pixels: Floats, lost: Bools, means: Floats, block: int) -> None:
+def restore_means(pixels: Floats, lost: Bools, means: Array, block: int) -> None:
     """Bring lost blocks to their means, by a dome that vanishes at the block's border."""
     arch = np.sin(np.pi * np.arange(1, block + 1) / (block + 1))
     for row, column, c in np.ndindex(means.shape):
@@ -29,16 +29,16 @@ def restore_means(pixels: Floats, lost: Bools, means: Floats, block: int) -> Non
         )
         hole, mean = lost[rows, columns, min(c, lost.shape[2] - 1)], means[row, column, c]
         if np.isfinite(mean) and hole.sum() >= LEAST_SHARE_LOST * hole.size:
-            _raise_dome(pixels[rows, columns, c], hole, mean, arch)
+            _raise_dome(pixels[rows, columns, c], hole, float(mean), arch)
 
 
 @kernel
-def _raise_dome(tile: Floats, hole: Bools, mean: float, arch: Array) -> None:
+def _raise_dome(tile: Array, hole: Bools, mean: float, arch: Array) -> None:
     # What clipping takes away, the next round spreads over the pixels that still have room.
     for _ in range(CLIPPING_ROUNDS):
         missing, volume = mean * tile.size, 0.0
         for y, x in np.ndindex(tile.shape):
-            missing -= tile[y, x]
+            missing -= float(tile[y, x])
         if abs(missing) < MEAN_TOLERANCE * tile.size:
             return
         limit = WHITE if missing > 0 else 0.0
@@ -46,7 +46,8 @@ def _raise_dome(tile: Floats, hole: Bools, mean: float, arch: Array) -> None:
             volume += arch[y] * arch[x] * (hole[y, x] and tile[y, x] != limit)
         for y, x in np.ndindex(tile.shape):
             if hole[y, x] and tile[y, x] != limit:
-                tile[y, x] = min(max(tile[y, x] + missing / volume * arch[y] * arch[x], 0.0), WHITE)
+                raised = float(tile[y, x] + missing / volume * arch[y] * arch[x])
+                tile[y, x] = min(max(raised, 0.0), WHITE)
 
 
 def guide_detail(whole: Floats, blind: Floats, lost: Bools, target: int, block: int) -> Floats:
