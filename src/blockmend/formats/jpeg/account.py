@@ -52,7 +52,9 @@ def gaps(examined: Examined, layout: Layout) -> Iterator[Gap]:
             yield Gap(upper, lower, positions, range(start, max(start, stop)))
 
 
-def findings(examined: Examined, layout: Layout, patches: list[Patch], height: int) -> list[Finding]:
+def findings(
+    examined: Examined, layout: Layout, patches: list[Patch], height: int
+) -> list[Finding]:
     """What was wrong with a scan that is known to be damaged."""
     grid, found = layout.evidence.coding.grid, []
     holes = list(gaps(examined, layout))
@@ -60,7 +62,11 @@ def findings(examined: Examined, layout: Layout, patches: list[Patch], height: i
         action = "flipped back the one that fits best"
         at, rows = layout.evidence.stream.offset(patch.bit), pixel_rows(grid, patch.changed, height)
         found.append(Finding("flipped-bit", "one bit is wrong", action, at, rows))
-    patched = {at for patch in patches for at in range(patch.position, patch.position + len(patch.blocks) + 1)}
+    patched = {
+        at
+        for patch in patches
+        for at in range(patch.position, patch.position + len(patch.blocks) + 1)
+    }
     open_holes = [gap for gap in holes if not {gap.positions.start, gap.positions.stop} <= patched]
     for gap in open_holes:
         kind, problem = _cause(examined, layout, gap)

@@ -40,6 +40,11 @@ class Analysis:
     def preview(self) -> Preview | None:
         return next((reading.preview for reading in self.readings if reading.preview), None)
 
+    def add(self, reading: ScanReading) -> ScanReading:
+        self.readings.append(reading)
+        self.findings += reading.findings
+        return reading
+
     def picture(self) -> Picture:
         """The coefficients that survived, each in its place."""
         picture = self.stored or self.blank_picture()
@@ -81,20 +86,24 @@ def analyse(structure: Structure, first: Examined | None = None) -> Analysis:
 
     def read_levels(scan: Scan) -> ScanReading:
         known = first if scan is structure.scans[0] else None
-        reading = sequential.read(
+        return sequential.read(
             structure, scan, known or examine.as_it_stands(structure, scan), previews
         )
-        analysis.readings.append(reading)
-        analysis.findings += reading.findings
-        return reading
 
     if frame.progressive:
         _read_progressive(analysis, read_levels)
+        picture, earlier = analysis.picture(), {r.scan.start: r for r in analysis.readings}
+        later = {
+            at: sequential.read_again(structure, r, picture, previews) for at, r in earlier.items()
+        }
+        if any(reading.findings for reading in later.values()):
+            analysis = Analysis(structure, frame, end=structure.end)
+            _read_progressive(analysis, lambda scan: later[scan.start])
         return analysis
     unread = set(frame.grid.components)
     for scan in filter(lambda scan: can_decode(structure, scan), structure.scans):
         unread -= set(scan.header.components)
-        if read_levels(scan).examined.stop < scan.far_stop:
+        if analysis.add(read_levels(scan)).examined.stop < scan.far_stop:
             analysis.end = scan.stop
             break
     if unread:
@@ -122,7 +131,7 @@ def _read_progressive(analysis: Analysis, read_levels: Callable[[Scan], ScanRead
             analysis.findings += progression.apply(scan, number)
         elif can_decode(structure, scan):
             progression.note(scan)
-            read_levels(scan).store(picture)
+            analysis.add(read_levels(scan)).store(picture)
         if not progression.shifts.any():
             if structure.data.startswith(b"\xff\xd9", scan.stop) and not analysis.findings:
                 analysis.end = scan.stop

@@ -95,10 +95,11 @@ def _evidence(structure: Structure, scan: Scan, stream: Stream) -> Evidence:
     due = pieces.due(stream, scan.restart_interval, total)
     decoded = sequence.decode(stream.words, stream.starts, stream.stops, due, coding)
     found = Pieces.of(stream, np.diff(decoded.firsts), decoded.flush, scan.restart_interval, total)
-    steps = np.stack([np.maximum(structure.quantisers[c][:width], 1) for c in components])
-    scale = 2.0 ** (scan.header.shift + 8 - frame.precision)
+    steps = np.stack([np.maximum(structure.quantisers[c], 1) for c in components])
+    steps = steps * 2.0 ** (8 - frame.precision)
+    steps[:, 0] *= 1 << scan.header.shift
     chroma = tuple(structure.is_luma_chroma and c in (1, 2) for c in components)
-    return Evidence(stream, decoded, found, coding, steps * scale, chroma)
+    return Evidence(stream, decoded, found, coding, steps, chroma)
 
 
 def _without_filler(evidence: Evidence) -> Stream | None:

@@ -211,7 +211,9 @@ def _under(structure: Structure, model: Structure, frame: Frame) -> Header:
     if start is None:
         start = max([0, *(s.stop for s in structure.metadata if s.stop < LONGEST_HEADER)])
         start = max(start, after_header if not structure.frame else 0)
-        start = len(data) - len(data[start:].lstrip(b"\0"))
+        # Zeros where the header was may have covered the first of the data as well.
+        zeros = len(data) - start - len(data[start:].lstrip(b"\0"))
+        start += min(zeros, max(pattern.start - start, 0))
     stop, far_stop = structure.markers.scan_stops(start, frame, more_scans=False)
     own_steps = {n: steps for n, steps in structure.defined.quantisers.items() if steps.all()}
     scan = replace(pattern, start=start, stop=stop, far_stop=far_stop)

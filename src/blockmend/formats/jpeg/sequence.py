@@ -81,7 +81,9 @@ def decode(
     blocks = np.zeros((room, len(plan), coding.coefficients), np.int16)
     spans, faulty = np.zeros((room, 2), np.int64), np.zeros(room, bool)
     firsts, flush = np.zeros(len(starts) + 1, np.int64), np.zeros(len(starts), bool)
-    pieces = np.column_stack([starts, stops, due, due if stop_when_due else np.full_like(due, room)]).astype(np.int64)
+    pieces = np.column_stack(
+        [starts, stops, due, due if stop_when_due else np.full_like(due, room)]
+    ).astype(np.int64)
     quick, full = huffman.lookup(coding.distinct_tables)
     _decode_pieces(words, pieces, quick, full, plan, blocks, spans, faulty, firsts, flush)
     count = firsts[-1]

@@ -1,7 +1,7 @@
 """Reads one scan that carries DC values: a sequential scan, or a progressive file's first."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -59,15 +59,46 @@ class ScanReading:
             picture.guessed = np.append(picture.guessed, order[patch.changed])
 
 
-def read(
-    structure: Structure, scan: Scan, examined: Examined, previews: Callable[[], list[Preview]]
-) -> ScanReading:
-    """Find the faults in a scan, which `examined` holds as it stands."""
-    assert structure.frame is not None
-    if examined.is_sound and not screening.hides_a_fault(examined.evidence):
+Previews = Callable[[], list[Preview]]
+
+
+def read(structure: Structure, scan: Scan, examined: Examined, previews: Previews) -> ScanReading:
+    """Find the faults in a scan, which `examined` holds as it stands.
+
+    A DC scan with sound syntax is taken as it is: it says too little until `read_again`.
+    """
+    levels_only = examined.evidence.coding.coefficients == 1
+    if examined.is_sound and (levels_only or not screening.hides_a_fault(examined.evidence)):
         return ScanReading(scan, examined, screening.as_coded(examined.evidence))
     examined = examine.as_damaged(structure, scan, examined)
-    search = Search(examined.evidence)
+    return _searched(structure, scan, examined, Search(examined.evidence), previews)
+
+
+def read_again(
+    structure: Structure, earlier: ScanReading, picture: Picture, previews: Previews
+) -> ScanReading:
+    """Look at a DC scan once more, now that later scans have added detail to the picture."""
+    layout, evidence = earlier.layout, earlier.layout.evidence
+    order = picture.frame.scan_order(earlier.scan.header.components)
+    positions = np.arange(len(evidence))
+    for one in layout.placed:
+        positions[one.run.start :] = np.arange(
+            one.position, one.position + len(evidence) - one.run.start
+        )
+    detailed = picture.blocks[order[np.clip(positions, 0, len(order) - 1)]]
+    detailed[..., :1] = evidence.sequence.blocks
+    examined = replace(earlier.examined, evidence=replace(evidence, detailed=detailed))
+    if not earlier.findings and not screening.hides_a_fault(examined.evidence):
+        return earlier
+    bad = np.ones(len(evidence), bool)
+    bad[layout.mcus[layout.present]] = False
+    return _searched(structure, earlier.scan, examined, Search(examined.evidence, bad), previews)
+
+
+def _searched(
+    structure: Structure, scan: Scan, examined: Examined, search: Search, previews: Previews
+) -> ScanReading:
+    assert structure.frame is not None
     layout = search.run()
     best, chosen = LEAST_AGREEMENT, None
     for preview in previews() if layout.placed else []:

@@ -1,78 +1,141 @@
-"""Weighs the evidence for a cut that shifts nothing and breaks no syntax, but changes the tint.
+"""Weighs the evidence for a cut that breaks no syntax.
 
-The rival explanation is an edge in the scene. Such an edge lies along one row of seams, while a
-fault's step goes on in the next row, or comes back at the end of the restart interval.
+The rival explanation is an edge in the scene. Such an edge lies along one row of seams, varies
+in contrast, and parts things that are unlike. A fault's step is constant, goes on in the next row
+or comes back at the end of the restart interval, and the picture continues through it.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.locate import priors, steps
+from blockmend.formats.jpeg.locate import steps
 from blockmend.formats.jpeg.locate.runs import Layout
-from blockmend.formats.jpeg.locate.seams import step_fit
+from blockmend.formats.jpeg.locate.seams import LEVEL, step_fit
 from blockmend.formats.jpeg.locate.suspects import CHOICE_COST, MOST_PER_MCU
 
 # Evidence from outside the best row of seams is what no edge explains, so it counts this much more.
 OTHER_ROWS_WEIGHT = 3.0
-# A true tint leaves seams as good as any. Past this mean `step_fit`, it is an edge in the scene.
-POOR_FIT = -2.0
-# In a file known to be damaged, this share of the evidence along one row is accepted.
-ONE_ROW_SHARE = 0.15
+# The contrast of an edge in the scene varies along it by this share. A fault's does not.
+EDGE_VARIATION = 0.2
 MOST_DISORDER = 30.0
 # Whole rows of true seams are off by about this many levels, plus this share of their spread.
 ROW_ERROR, ROW_ERROR_SHARE = 0.12, 0.12
+MOST_CONTINUITY = 25.0
+LEAST_BUSY_SHARE = 0.8
+# A flat area fits anywhere, so a good fit says little beside a bad one.
+MOST_FIT = 0.5
+ASIDE = (-5, -2, 2, 5)
 
 
-def strength(layout: Layout, lower: int) -> float:
-    """The evidence in nats for the cut before a run; infinite when more than tint speaks for it."""
-    first, second = layout.placed[lower - 1], layout.placed[lower]
-    if first.run.last_piece != second.run.piece or first.shift != second.shift:
-        return np.inf
-    if layout.evidence.broken[first.run.stop : second.run.start].any():
-        return np.inf
-    return tint_strength(layout, lower, ONE_ROW_SHARE)
+@dataclass(frozen=True)
+class Case:
+    """The evidence in nats, of each kind, for a change of tint."""
+
+    total: float = 0.0
+    """How much worse the seams get without it."""
+    other_rows: float = 0.0
+    """The part of that from outside the best row of seams."""
+    constancy: float = 0.0
+    """That the step is the same all along, as a scene's edge is not."""
+    continuity: float = 0.0
+    """That the picture goes on across the step, as it does not at a horizon or a border."""
+    is_drawn: bool = False
+    """Whether its blocks are flat. A drawing may have any step anywhere."""
+
+    @property
+    def proof(self) -> float:
+        """The evidence that holds up in any kind of picture."""
+        # A caption over a photograph lets the picture go on too, but its step is not constant.
+        not_an_edge = 2 * (self.other_rows + self.constancy) + min(self.continuity, MOST_CONTINUITY)
+        in_detail = min(self.total, 2 * self.continuity, not_an_edge)
+        # A smooth sky shows no continuity.
+        return in_detail if self.is_drawn else max(in_detail, min(self.other_rows, self.constancy))
+
+    def likelihood(self, disorder: float) -> float:
+        """The evidence that holds up in a file known to have bad bits."""
+        disorder = min(disorder, MOST_DISORDER)
+        along_one_row = min(self.constancy, self.continuity)
+        unexplained = OTHER_ROWS_WEIGHT * (self.other_rows + along_one_row) + disorder
+        return min(self.total + min(disorder, self.total), unexplained)
 
 
-def tint_strength(layout: Layout, lower: int, one_row_share: float) -> float:
-    """The evidence in nats that a run has another tint than what comes before it in its piece."""
+def shift_gain(layout: Layout, lower: int) -> float:
+    """How much better a run fits where it is than where, and as, it was decoded."""
+    evidence, row = layout.evidence, layout.evidence.columns
+    seams, one = evidence.vertical, layout.placed[lower]
+    mcus = np.arange(one.run.start, min(one.run.stop, one.run.start + row))
+    fits = []
+    for number in (lower, lower - 1):
+        own = seams.leading.take(mcus, 2)
+        own[LEVEL] += layout.tints[seams.channels, number, None]
+        above = mcus + layout.placed[number].shift - row
+        inside = np.clip(above, 0, evidence.total - 1)
+        meets = (inside == above) & layout.present[inside] & (layout.owners[inside] < lower)
+        fit = np.clip(seams.score(layout.rims(seams, False, inside), own), -MOST_PER_MCU, MOST_FIT)
+        fits.append(float((fit * meets).sum()))
+    return fits[0] - fits[1]
+
+
+def case(layout: Layout, lower: int) -> Case:
+    """The evidence that a run has another tint than what comes before it in its piece."""
     evidence, second = layout.evidence, layout.placed[lower].run
     first = layout.placed[lower - 1].run if lower else None
     follows = first is not None and first.last_piece == second.piece
     change = layout.tints[:, lower] - follows * layout.tints[:, lower - 1]
-    total, other_rows = _tint_gain(layout, lower, change)
+    found = _around(layout, lower, change)
     if first and follows and not layout.anchored[lower - 1] and len(first) < evidence.columns:
-        total = min(total, _tint_gain(layout, lower - 1, -change)[0])
-    if not total:
-        return 0.0
-    disorder = priors.disorder(evidence, first.stop if first else 0, second.start)
-    disorder = min(disorder, MOST_DISORDER)
-    unexplained = OTHER_ROWS_WEIGHT * other_rows + disorder + one_row_share * total
-    return min(total + min(disorder, total), unexplained)
+        return replace(found, total=min(found.total, _around(layout, lower - 1, -change).total))
+    return found
 
 
-def _tint_gain(layout: Layout, run: int, change: Array) -> tuple[float, float]:
-    """How much worse a run's seams get with `change` undone: in all, and outside the best row."""
+def _around(layout: Layout, run: int, change: Array) -> Case:
+    """What the seams above and below a run say about undoing `change` to its tint."""
+    positions, signs = _border(layout, run)
+    if not len(positions) or not change.any():
+        return Case()
+    seams = steps.touching(layout, positions)
+    step = seams.step + layout.tints[:, seams.upper] - layout.tints[:, seams.lower]
+    fit = step_fit(step, seams.spread)
+    undone = step_fit(step + change[:, None] * signs, seams.spread)
+    gains = np.minimum(seams.share * (fit - undone), MOST_PER_MCU)
+    row_error = ROW_ERROR + ROW_ERROR_SHARE * np.median(seams.spread, 1)
+    by_channel = np.minimum(gains.sum(1) - CHOICE_COST, np.square(change / row_error) / 2)
+    changed = by_channel > 0
+    if not changed.any():
+        return Case()
+    rows = positions // layout.evidence.columns
+    by_row = np.bincount(rows - rows[0], gains[changed].sum(0))
+    loose = np.hypot(seams.spread, EDGE_VARIATION * change[:, None])
+    constancy = seams.share * (fit - step_fit(step, loose) + np.log(loose / seams.spread))
+    busy = layout.evidence.blocks[layout.mcus[positions], 0, 1:].any(1)
+    return Case(
+        total=float(by_channel[changed].sum()),
+        other_rows=float(by_row.sum() - by_row.max()),
+        constancy=float(constancy.sum()),
+        continuity=_continuity(layout, positions),
+        is_drawn=busy.mean() < LEAST_BUSY_SHARE,
+    )
+
+
+def _border(layout: Layout, run: int) -> tuple[Array, Array]:
+    """The positions under the seams that a run's tint bears on: +1 at its top, -1 at its bottom."""
     evidence, row, one = layout.evidence, layout.evidence.columns, layout.placed[run]
     positions = np.arange(one.position, min(one.position + row, one.end))
     signs = np.ones(len(positions))
-    following = layout.anchored[run + 1 : run + 2]
-    if len(one.run) <= row or following.any():
+    if len(one.run) <= row or layout.anchored[run + 1 : run + 2].any():
         under = np.arange(max(one.position + row, one.end), one.end + row)
         positions, signs = np.append(positions, under), np.append(signs, -np.ones(len(under)))
     inside = np.clip(positions, 0, evidence.total - 1)
     meets = (inside == positions) & (positions >= row) & layout.present[inside]
     meets &= layout.present[np.maximum(inside - row, 0)]
-    if not meets.any() or not change.any():
-        return 0.0, 0.0
-    positions, seams = positions[meets], steps.touching(layout, positions[meets])
-    step = seams.step + layout.tints[:, seams.upper] - layout.tints[:, seams.lower]
-    fit = step_fit(step, seams.spread)
-    undone = step_fit(step + change[:, None] * signs[meets], seams.spread)
-    gains = np.minimum(seams.share * (fit - undone), MOST_PER_MCU)
-    row_error = ROW_ERROR + ROW_ERROR_SHARE * np.median(seams.spread, 1)
-    by_channel = np.minimum(gains.sum(1) - CHOICE_COST, np.square(change / row_error) / 2)
-    changed = by_channel > 0
-    if not changed.any() or fit[changed].mean() < POOR_FIT:
-        return 0.0, 0.0
-    by_row = np.bincount(positions // row - positions[0] // row, gains[changed].sum(0))
-    return float(by_channel[changed].sum()), float(by_row.sum() - by_row.max())
+    return positions[meets], signs[meets]
+
+
+def _continuity(layout: Layout, positions: Array) -> float:
+    """How much better MCUs fit under those above them than under those a little aside."""
+    seams, above = layout.evidence.vertical, positions - layout.evidence.columns
+    below, upper = layout.rims(seams, True, positions), layout.rims(seams, False, above)
+    aside = [seams.score(np.roll(upper, step, 2), below) for step in ASIDE]
+    return float(np.clip(seams.score(upper, below) - np.max(aside, 0), -1, 2).sum())

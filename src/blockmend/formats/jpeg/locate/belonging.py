@@ -29,7 +29,10 @@ def fit_above(layout: Layout) -> Floats:
 
 def _seams_above(layout: Layout) -> Floats:
     row, seams = layout.evidence.columns, layout.evidence.vertical
-    above, below = layout.rims(seams, False, slice(-row)), layout.rims(seams, True, slice(row, None))
+    above, below = (
+        layout.rims(seams, False, slice(-row)),
+        layout.rims(seams, True, slice(row, None)),
+    )
     return np.asarray(seams.each(above, below) * (layout.present[:-row] & layout.present[row:]))
 
 

@@ -28,9 +28,15 @@ class Evidence:
     pieces: Pieces
     coding: Coding
     steps: Array
-    """(components, coefficients): the quantisers, for samples of 8 bits."""
+    """(components, 64): the quantisers, for samples of 8 bits."""
     chroma: tuple[bool, ...]
     """Which components are colour differences."""
+    detailed: Array | None = None
+    """For a DC scan: its blocks with the AC coefficients of later scans, to judge seams by."""
+
+    @property
+    def blocks(self) -> Array:
+        return self.sequence.blocks if self.detailed is None else self.detailed
 
     def __len__(self) -> int:
         return len(self.sequence)
@@ -72,6 +78,13 @@ class Evidence:
         blind_starts = sequence.firsts[:-1][self.stream.openers == AFTER_BLANK]
         broken[blind_starts[blind_starts < len(broken)]] = True
         return broken
+
+    @cached_property
+    def in_perfect_piece(self) -> Bools:
+        """The MCUs of intervals whose markers, count and syntax are all as they should be."""
+        firsts = self.sequence.firsts
+        unbroken = np.diff(np.concatenate([[0], np.cumsum(self.broken)])[firsts]) == 0
+        return np.repeat(self.pieces.perfect & unbroken, np.diff(firsts))
 
     @property
     def vertical(self) -> Seams:
@@ -124,13 +137,15 @@ class Evidence:
 
     @cached_property
     def _vertical(self) -> tuple[Seams, Seams]:
-        return self.measure(self.sequence.blocks, vertical=True)
+        return self.measure(self.blocks, vertical=True)
 
     @cached_property
     def _horizontal(self) -> tuple[Seams, Seams]:
-        return self.measure(self.sequence.blocks, vertical=False)
+        return self.measure(self.blocks, vertical=False)
 
     def measure(self, blocks: Array, vertical: bool) -> tuple[Seams, Seams]:
         """The outer and inner seams of MCUs that are coded as this scan's are."""
         models = [seams.CHROMA if chroma else seams.LUMA for chroma in self.chroma]
-        return seams.measure(blocks, self.coding.grid, self.steps, models, vertical)
+        return seams.measure(
+            blocks, self.coding.grid, self.steps[:, : blocks.shape[2]], models, vertical
+        )

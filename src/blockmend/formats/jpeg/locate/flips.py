@@ -27,7 +27,9 @@ MOST_JUDGED = 1200
 TINT_ERRORS, TINT_LEVELS = 3.5, 0.4
 MOST_COMPLAINT = 11.0
 # Where only looks suggest a fault: how odd an MCU must be, and how much a flip must improve it.
-LEAST_COMPLAINT, LEAST_IMPROVEMENT = 6.0, 9.0
+LEAST_COMPLAINT, LEAST_IMPROVEMENT = 6.0, 7.0
+# The more MCUs, the odder the oddest true one.
+SIZE_PENALTY, USUAL_MCUS = 3.0, 2000
 MOST_SUSPECTS = 10
 SYMBOL_WEIGHT = TEMPER
 EXACT = 1e-3
@@ -77,7 +79,7 @@ class FlipFinder:
         grid = self.evidence.coding.grid
         self.last_slots = [int(grid.slots(c).max()) for c in range(len(grid.shapes))]
 
-    def find(self) -> list[Patch]:
+    def in_gaps(self) -> list[Patch]:
         patches: list[Patch] = []
         for lower in range(len(self.layout.placed) + 1):
             for margin in MARGINS:
@@ -85,13 +87,19 @@ class FlipFinder:
                 if window and (patch := self._best_flip(window, least_gain=None)):
                     patches.append(patch)
                     break
+        return patches
+
+    def by_looks(self, known: list[Patch]) -> list[Patch]:
+        """Flips that spoilt one block and nothing after it."""
+        patches: list[Patch] = []
         complaints = belonging.complaints(self.layout)
-        for patch in patches:
+        least_gain = LEAST_IMPROVEMENT + SIZE_PENALTY * np.log1p(self.evidence.total / USUAL_MCUS)
+        for patch in known:
             complaints[patch.position : patch.position + len(patch.blocks)] = 0
         for position in np.argsort(-complaints)[:MOST_SUSPECTS].tolist():
             if complaints[position] > LEAST_COMPLAINT:
                 window = self._around_mcu(position)
-                if window and (patch := self._best_flip(window, LEAST_IMPROVEMENT)):
+                if window and (patch := self._best_flip(window, least_gain)):
                     patches.append(patch)
         return patches
 
@@ -105,13 +113,21 @@ class FlipFinder:
             piece = first.run.last_piece
         else:
             piece = first.run.last_piece + 1 if first else 0
-        if piece >= len(evidence.pieces.counts) or (second and second.run.piece != piece + (not has_tail)):
+        if piece >= len(evidence.pieces.counts) or (
+            second and second.run.piece != piece + (not has_tail)
+        ):
             return None
         spans, stream = evidence.sequence.spans, evidence.stream
         start, position, before = int(stream.starts[piece]), first.end if first else 0, None
-        stop, end, last = int(stream.stops[piece]), second.position if second else evidence.total, None
+        stop, end, last = (
+            int(stream.stops[piece]),
+            second.position if second else evidence.total,
+            None,
+        )
         if first and has_head:
-            mcu = max(first.run.stop - margin, first.run.start + (not self.layout.anchored[lower - 1]))
+            mcu = max(
+                first.run.stop - margin, first.run.start + (not self.layout.anchored[lower - 1])
+            )
             start, position = int(spans[mcu - 1, 1]), mcu + first.shift
             before = mcu - 1 if mcu > evidence.sequence.firsts[piece] else None
             start = start if before is not None else int(stream.starts[piece])
@@ -153,7 +169,9 @@ class FlipFinder:
             return None
         judged = blocks[kept]
         if least_gain is not None:
-            judged = np.concatenate([judged, self.evidence.sequence.blocks[window.last][None, None]])
+            judged = np.concatenate(
+                [judged, self.evidence.sequence.blocks[window.last][None, None]]
+            )
         scores, complaints = self._judge(window, judged)
         best = int((scores[: len(kept)] - misfit[kept]).argmax())
         if least_gain is not None and scores[best] < scores[-1] + least_gain:
@@ -169,12 +187,19 @@ class FlipFinder:
         """The bits whose flip makes the window decode as it should, and the MCUs for each."""
         evidence, size = self.evidence, window.stop - window.start
         bits = np.array(window.suspect) - window.start
-        copies = np.tile(np.packbits(evidence.stream.bits(window.start, window.stop)), (len(bits), 1))
+        copies = np.tile(
+            np.packbits(evidence.stream.bits(window.start, window.stop)), (len(bits), 1)
+        )
         copies[np.arange(len(bits)), bits // 8] ^= (128 >> bits % 8).astype(np.uint8)
         starts = 8 * copies.shape[1] * np.arange(len(bits))
         due = np.full(len(bits), window.count)
         decoded = sequence.decode(
-            to_words(copies.ravel()), starts, starts + size, due, evidence.coding, stop_when_due=True
+            to_words(copies.ravel()),
+            starts,
+            starts + size,
+            due,
+            evidence.coding,
+            stop_when_due=True,
         )
         whole = np.flatnonzero((np.diff(decoded.firsts) == window.count) & decoded.flush)
         mcus = decoded.firsts[whole, None] + np.arange(window.count)
@@ -195,7 +220,10 @@ class FlipFinder:
         as_decoded = evidence.sequence.blocks[window.last, self.last_slots, 0]
         handed_on = (blocks[:, -1, self.last_slots, 0] - as_decoded) * evidence.level_steps
         measured = layout.tints[:, window.lower] - self._tint(window.upper)
-        error = layout.tint_errors[:, window.lower] + (TINT_LEVELS + evidence.level_steps / 2) / TINT_ERRORS
+        error = (
+            layout.tint_errors[:, window.lower]
+            + (TINT_LEVELS + evidence.level_steps / 2) / TINT_ERRORS
+        )
         off = np.abs(handed_on - measured) / error
         cost = TEMPER * np.square(off).sum(1) / 2
         return handed_on, np.where(off.max(1) <= TINT_ERRORS, cost, np.inf)
@@ -234,7 +262,9 @@ class FlipFinder:
             beside = positions + (stride if after else -stride)
             inside = np.clip(beside, 0, layout.evidence.total - 1)
             within = (beside >= positions[0]) & (beside <= positions[-1])
-            theirs = np.repeat(layout.rims(whole, bool(after), inside)[:, :, None], mine.shape[2], 2)
+            theirs = np.repeat(
+                layout.rims(whole, bool(after), inside)[:, :, None], mine.shape[2], 2
+            )
             theirs[..., within] = rims[1 - after][..., beside[within] - positions[0]]
             meets = (inside == beside) & (layout.present[inside] | within)
             if stride == 1:

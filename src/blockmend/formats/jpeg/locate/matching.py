@@ -24,6 +24,7 @@ POOR_FIT = -1.6
 WORST_MCU = -4.0
 # A fault that is not found yet spoils a true seam, so no seam may speak against contact for more.
 MOST_DOUBT = 16.0
+CONTACT_SCALE = 5.0
 
 
 def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Floats, Floats]:
@@ -56,9 +57,13 @@ def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Flo
 
     quality = np.maximum(TEMPER * (near_fit - POOR_FIT + np.minimum(shape, 1)).sum(0), WORST_MCU)
     doubt = np.minimum((quality * touches).sum(1), 0)
-    touching = np.where(touches, near_score, far_score).sum(1) + doubt
     apart = far_score.sum(1)
-    return np.maximum(touching, apart - MOST_DOUBT), apart[overlap:]
+    lead = np.where(touches, near_score, far_score).sum(1) + doubt - apart
+    # The sharp match tells the column, but rows a little apart match nearly as sharply. So most
+    # of its lead goes to them too, and markers, sizes and the end of the file choose the row.
+    kept = CONTACT_SCALE * np.log1p(np.maximum(lead, 0) / CONTACT_SCALE)
+    touching = apart + np.maximum(lead, -MOST_DOUBT)
+    return touching, (apart + np.maximum(lead, 0) - kept)[overlap:]
 
 
 def _tints(step: Floats, spread: Floats, paired: Array, channels: Array) -> Floats:

@@ -12,6 +12,8 @@ SWITCH_COST = 7.0
 WORST_SEAM = -3.0
 # Flat blocks meet well whatever they were decoded from, so seams may not acquit one either.
 BEST_SEAMS = 2.0
+# One odd MCU may be a star in a plain sky. If it is a fault, what follows it will show that.
+WORST_MCU = -12.0
 CERTAIN = 1e4
 
 
@@ -19,6 +21,8 @@ def find_noise(evidence: Evidence) -> Bools:
     """The MCUs that are broken, or part of a stretch that looks more like noise than picture."""
     seams = np.maximum(evidence.follow_fit, WORST_SEAM) + np.maximum(evidence.inner_fit, WORST_SEAM)
     scores = (evidence.plausibility + np.minimum(seams, BEST_SEAMS)).astype(np.float64)
+    scores = np.maximum(scores, WORST_MCU)
+    scores[evidence.in_perfect_piece] = CERTAIN
     scores[evidence.broken] = -CERTAIN
     noise = np.zeros(len(scores), bool)
     _likeliest_states(scores, np.zeros((len(scores), 2), bool), noise)

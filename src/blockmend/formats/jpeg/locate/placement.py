@@ -100,7 +100,8 @@ class Placer:
             _Path(float(best[at]), run, int(positions[at]), paths[parent])
             for at, parent in zip(chosen.tolist(), parents.tolist(), strict=True)
         ]
-        if run.opener != SCAN_START:
+        vouched_for = self.evidence.in_perfect_piece[run.start] and paths[0].end < total
+        if run.opener != SCAN_START and not vouched_for:
             cost = min(DROP_COST + DROP_COST_PER_MCU * len(run), MOST_DROP_COST)
             extended += [
                 _Path(p.score - cost, p.run, p.position, p.before, dropped=p.dropped + 1)

@@ -26,6 +26,7 @@ CUT_SHARE, INSERTION_SHARE = 0.3, 0.05
 UNPROVOKED_SHIFT = 7.0
 LOST_INTERVALS, OFF_MARKER = -6.0, -14.0
 OVERLAP_COST = 0.5
+BLANK_DOUBT = 0.1
 # Disks lose whole sectors and clusters. These are their sizes in bits.
 SECTORS, SECTOR_SHARE = 8 * 512 * np.array([1, 2, 4, 8, 16, 32, 64]), 0.15
 # True blocks are often a little odd, in nats.
@@ -85,10 +86,16 @@ def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array) -> Ar
         return np.where(gaps == 0, 0, np.where(whole_intervals, LOST_INTERVALS, OFF_MARKER))
 
     expected = expected_gap(evidence, upper, lower)
+    if upper is None and evidence.pieces.openers[0] == NOTHING and expected < evidence.columns:
+        # A fragment with nothing before it is put in the middle of the frame.
+        return np.asarray(-np.abs(gaps - (evidence.total - len(evidence)) / 2) / evidence.total)
     lost = np.maximum(gaps, 0)
     cut = (gaps > expected / 2) / ((lost + 4) * np.log(evidence.total + 4))
     inserted = 1 / (2 * np.square(lost + 1.0))
     chance = _about(gaps, expected) + CUT_SHARE * cut + INSERTION_SHARE * inserted
+    if lower.piece and evidence.pieces.openers[lower.piece] == NOTHING and lower.start - start < 8:
+        # Blank bytes nearly always stand in for as many lost ones.
+        chance = _about(gaps, expected) + BLANK_DOUBT * chance
     for rank, count in enumerate(SECTORS / _bits_per_mcu(evidence, upper, lower), 1):
         if count < 2 * gaps[-1]:
             chance += SECTOR_SHARE / rank * _about(gaps, expected + count)

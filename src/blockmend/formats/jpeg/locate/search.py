@@ -3,7 +3,8 @@
 import numpy as np
 
 from blockmend.core.types import Bools, Floats
-from blockmend.formats.jpeg.locate import acquittal, belonging, borders, noise, suspects, tint
+from blockmend.formats.jpeg.locate import belonging, borders, noise, suspects, tint, trial
+from blockmend.formats.jpeg.locate.standard import Standard
 from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.locate.flips import FlipFinder, Patch, tint_links
 from blockmend.formats.jpeg.locate.guide import Guide
@@ -12,22 +13,27 @@ from blockmend.formats.jpeg.locate.runs import Layout, split
 from blockmend.formats.jpeg.pieces import NOTHING
 
 MOST_ROUNDS = 8
-# The evidence in nats that it takes to try a cut, and to keep it.
-WORTH_TRYING, WORTH_KEEPING = 9.0, 12.0
+# The evidence in nats that it takes to try a cut.
+WORTH_TRYING = 9.0
+# Each round tries this many, and one more for each fault that is already known.
+SUSPECTS_IN_A_ROUND = 8
 # What an MCU's own oddness can add to a window that starts there.
 MOST_LOCAL = 12.0
 # A cut that was taken back is not tried again within this many MCUs.
 ACQUITTED_REACH = 3
+# Eight whole intervals can vanish and leave the markers in order. Then a full row misfits.
+SHIFT_IN_PERFECT_INTERVAL = 150.0
 
 
 class Search:
     """Finds the layout of one scan."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, bad: Bools | None = None) -> None:
         self.evidence = evidence
         self.placer = Placer(evidence)
         self.acquitted = np.zeros(len(evidence), bool)
-        self.bad = noise.find_noise(evidence)
+        self.bad = noise.find_noise(evidence) if bad is None else bad
+        self.standard = Standard(evidence)
         self.guide: Guide | None = None
 
     def run(self) -> Layout:
@@ -47,7 +53,10 @@ class Search:
         """Find the single bits that explain faults, and make the tints after them exact."""
         if self.evidence.coding.coefficients == 1 or not layout.placed:
             return []
-        patches = FlipFinder(layout).find()
+        finder = FlipFinder(layout)
+        patches = finder.in_gaps()
+        if patches or self.standard.bad_bits:
+            patches += finder.by_looks(patches)
         if links := tint_links(patches):
             tint.solve(layout, links, self.guide.steps(layout) if self.guide else None)
         return patches
@@ -70,16 +79,15 @@ class Search:
         return layout
 
     def _acquit(self, layout: Layout) -> bool:
-        strengths = [acquittal.strength(layout, n) for n in range(1, len(layout.placed))]
-        padded = [np.inf, *strengths, np.inf]
-        changed = False
-        for n, strength in enumerate(strengths):
+        margins = self.standard.margins(layout)
+        padded, row, changed = [np.inf, *margins, np.inf], self.evidence.columns, False
+        for n, margin in enumerate(margins):
             first, second = layout.placed[n].run, layout.placed[n + 1].run
             # Two cuts around a short run share their evidence, so only the weaker goes now.
-            shielded = (len(first) < self.evidence.columns and padded[n] <= strength) or (
-                len(second) < self.evidence.columns and padded[n + 2] < strength
+            waits = (len(first) < row and padded[n] <= margin) or (
+                len(second) < row and padded[n + 2] < margin
             )
-            if strength < WORTH_KEEPING and not shielded:
+            if margin < 0 and not waits:
                 self.bad[first.stop : second.start] = False
                 reach = slice(max(first.stop - ACQUITTED_REACH, 0), second.start + ACQUITTED_REACH)
                 self.acquitted[reach] = changed = True
@@ -90,15 +98,32 @@ class Search:
             return False
         above = belonging.fit_above(layout)
         misfit = -belonging.in_place(layout, above)
-        windows = np.maximum(suspects.tint_windows(layout), suspects.shift_windows(layout, above))
+        shifts = suspects.shift_windows(layout, above)
+        windows = np.maximum(suspects.tint_windows(layout), shifts)
         scores = windows + np.clip(misfit, -MOST_LOCAL, MOST_LOCAL) / 2
-        found = suspects.peaks(scores, layout, WORTH_TRYING)
-        cuts = [m for m in layout.mcus[found].tolist() if not self.acquitted[m]]
+        peaks = suspects.peaks(scores, layout, WORTH_TRYING)
+        found = [at for at in peaks if not self.acquitted[layout.mcus[at]]]
+        found = found[: SUSPECTS_IN_A_ROUND + len(layout.placed)]
+        cuts = layout.mcus[self._worth_placing(layout, found, shifts)].tolist()
         self.bad[cuts] = True
         forced = self._forced_cuts(layout, scores)
         self.bad[forced] = True
         self.acquitted[cuts + forced] = True
         return bool(cuts or forced)
+
+    def _worth_placing(self, layout: Layout, positions: list[int], shifts: Floats) -> list[int]:
+        """Leave out the cuts in perfect intervals that fail even before anything is placed."""
+        if self.evidence.pieces.interval == self.evidence.total:
+            return positions
+        perfect = self.evidence.in_perfect_piece[layout.mcus]
+        doubted = [at for at in positions if perfect[at]]
+        failed = {
+            at
+            for at, case in zip(doubted, trial.cases(layout, doubted), strict=True)
+            if self.standard.of_tint(case, layout.mcus[at], layout.mcus[at] + 1) < -WORTH_TRYING / 2
+            and shifts[at] < SHIFT_IN_PERFECT_INTERVAL
+        }
+        return [at for at in positions if at not in failed]
 
     def _forced_cuts(self, layout: Layout, scores: Floats) -> list[int]:
         """The likeliest place in each uncut run that has the wrong length for its markers."""

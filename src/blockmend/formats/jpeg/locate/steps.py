@@ -37,7 +37,12 @@ class Steps:
 
     @classmethod
     def of(
-        cls, upper: Array, lower: Array, step: Array, spread: Array, share: Array | float,
+        cls,
+        upper: Array,
+        lower: Array,
+        step: Array,
+        spread: Array,
+        share: Array | float,
         freedom: Array | float = FREEDOM,
     ) -> "Steps":
         ones = np.ones(len(lower))
@@ -99,10 +104,14 @@ def _apart(layout: Layout, first: Array, second: Array) -> Steps:
     slopes = []
     for inner, step in ((first, -row), (second, row)):
         outer = np.where(_same_run(layout, inner, inner + step), inner + step, inner)
-        slopes.append((levels[:, layout.mcus[inner]] - levels[:, layout.mcus[outer]]) * np.sign(step))
+        slopes.append(
+            (levels[:, layout.mcus[inner]] - levels[:, layout.mcus[outer]]) * np.sign(step)
+        )
     step = rim_above[LEVEL] - rim_below[LEVEL] - lost_rows * _lesser(*slopes)
     unrelated = seams.weights[-1, np.searchsorted(seams.channels, np.arange(len(levels)))]
-    spread = FAR_WIDENING * (rim_above[SPREAD] + rim_below[SPREAD]) + FAR_SLOPE * np.abs(inside).sum(0)
+    spread = FAR_WIDENING * (rim_above[SPREAD] + rim_below[SPREAD]) + FAR_SLOPE * np.abs(
+        inside
+    ).sum(0)
     spread = spread + FAR_LEVELS * unrelated * lost_rows
     upper, lower = layout.owners[first], layout.owners[second]
     share = FAR_SEAMS / np.maximum(np.bincount(lower)[lower], FAR_SEAMS) / np.sqrt(lost_rows)
@@ -113,7 +122,7 @@ def _apart(layout: Layout, first: Array, second: Array) -> Steps:
 def _beside(layout: Layout, first: Array, second: Array) -> Steps:
     evidence, count = layout.evidence, len(first)
     mcus = layout.mcus[np.concatenate([first, second])]
-    seams, _ = evidence.measure(evidence.sequence.blocks[mcus], vertical=False)
+    seams, _ = evidence.measure(evidence.blocks[mcus], vertical=False)
     step, spread = _meet(seams, np.arange(count), count + np.arange(count))
     spread = spread * (1 + FAR_WIDENING * (second - first - 1))
     return Steps.of(layout.owners[first], layout.owners[second], step, spread, TEMPER, FAR_FREEDOM)

@@ -36,6 +36,19 @@ def solve(layout: Layout, *further: Steps | None) -> None:
         involved = (nodes[steps.upper] < len(group)) | (nodes[steps.lower] < len(group))
         usable = known[steps.upper] & known[steps.lower] & involved
         _solve_group(layout, group, nodes, steps.where(usable))
+    if not layout.anchored.any():
+        _guess_cast(layout)
+
+
+def _guess_cast(layout: Layout) -> None:
+    """With no true level anywhere, centre the range of brightness and make the lights neutral."""
+    evidence, present = layout.evidence, layout.present
+    levels = evidence.mcu_levels[:, layout.mcus[present]] + layout.tints[:, layout.owners[present]]
+    lights = levels[0] >= np.median(levels[0])
+    for channel, (own, unit) in enumerate(zip(levels, evidence.level_steps, strict=True)):
+        darkest, brightest = np.quantile(own, (OUTLIER_SHARE, 1 - OUTLIER_SHARE))
+        cast = np.median(own[lights]) if evidence.chroma[channel] else (darkest + brightest) / 2
+        layout.tints[channel] -= unit * round(cast / unit)
 
 
 def _solve_group(layout: Layout, group: Array, nodes: Array, steps: Steps) -> None:
