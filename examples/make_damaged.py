@@ -10,7 +10,7 @@ from pathlib import Path
 from PIL import Image
 from skimage import data
 
-FLIPPED_BYTE, FLIPPED_BIT = 21_000, 0x10
+FLIPPED_BYTE, FLIPPED_BIT = 21_004, 0x10
 SECTOR, LOST_SECTOR = 512, 88
 
 
