@@ -284,3 +284,27 @@ def test_conformance_files(name):
     honest_repair(file[: len(file) // 2], file)
     if b"\xff\x91\0\4" in file:
         honest_repair(drop_packets(file, 0.03), file)
+
+
+@pytest.mark.parametrize("channels", [1, 2, 4])
+def test_grey_and_alpha(channels, tmp_path):
+    pixels = np.dstack([PHOTO, PHOTO[..., 0]])[..., :channels].squeeze()
+    file = by_pillow(np.ascontiguousarray(pixels))
+    result = honest_repair(drop_tiles(file, 0.2), file)
+    result.save(tmp_path / "out.jp2")
+    assert np.array_equal(Image.open(tmp_path / "out.jp2"), result.image)
+
+
+def test_signed_samples_are_shown_from_zero_and_saved_signed(tmp_path):
+    file = by_pillow(PHOTO[..., 0] ^ 0x80, signed=True)
+    clean, result = repair(file), repair(drop_tiles(file, 0.2), method="fast")
+    result.save(tmp_path / "out.jp2")
+    assert np.array_equal(clean.image, Image.open(io.BytesIO(file)))
+    assert np.array_equal(result.image[~result.mask], clean.image[~result.mask])
+    assert np.array_equal(repair(tmp_path / "out.jp2").image, result.image)
+
+
+def test_high_throughput_files_are_checked_by_the_tile():
+    file = bytes(imagecodecs.htj2k_encode(np.ascontiguousarray(PHOTO), tile=(64, 64)))
+    assert check(file).status == "unchecked"
+    assert honest_repair(drop_tiles(file, 0.2), file).mask.any()
