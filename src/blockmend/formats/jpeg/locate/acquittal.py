@@ -26,6 +26,7 @@ MOST_CONTINUITY = 25.0
 LEAST_BUSY_SHARE = 0.8
 # A flat area fits anywhere, so a good fit says little beside a bad one.
 MOST_FIT = 0.5
+IMPOSSIBLE_BLOCK = 12.0
 ASIDE = (-5, -2, 2, 5)
 
 
@@ -41,6 +42,8 @@ class Case:
     """That the step is the same all along, as a scene's edge is not."""
     continuity: float = 0.0
     """That the picture goes on across the step, as it does not at a horizon or a border."""
+    impossible: float = 0.0
+    """That without it, blocks would be darker than black or brighter than white."""
     is_drawn: bool = False
     """Whether its blocks are flat. A drawing may have any step anywhere."""
 
@@ -50,14 +53,15 @@ class Case:
         # A caption over a photograph lets the picture go on too, but its step is not constant.
         not_an_edge = 2 * (self.other_rows + self.constancy) + min(self.continuity, MOST_CONTINUITY)
         in_detail = min(self.total, 2 * self.continuity, not_an_edge)
+        in_detail = max(in_detail, self.impossible)
         # A smooth sky shows no continuity.
         return in_detail if self.is_drawn else max(in_detail, min(self.other_rows, self.constancy))
 
     def likelihood(self, disorder: float) -> float:
         """The evidence that holds up in a file known to have bad bits."""
         disorder = min(disorder, MOST_DISORDER)
-        along_one_row = min(self.constancy, self.continuity)
-        unexplained = OTHER_ROWS_WEIGHT * (self.other_rows + along_one_row) + disorder
+        along_one_row = min(self.continuity, self.total / 2 + self.constancy)
+        unexplained = OTHER_ROWS_WEIGHT * self.other_rows + along_one_row + disorder
         return min(self.total + min(disorder, self.total), unexplained)
 
 
@@ -85,9 +89,20 @@ def case(layout: Layout, lower: int) -> Case:
     follows = first is not None and first.last_piece == second.piece
     change = layout.tints[:, lower] - follows * layout.tints[:, lower - 1]
     found = _around(layout, lower, change)
+    if found.total and (impossible := _out_of_range(layout, lower, change)):
+        return replace(found, impossible=impossible)
     if first and follows and not layout.anchored[lower - 1] and len(first) < evidence.columns:
         return replace(found, total=min(found.total, _around(layout, lower - 1, -change).total))
     return found
+
+
+def _out_of_range(layout: Layout, run: int, change: Array) -> float:
+    evidence, one = layout.evidence, layout.placed[run].run
+    channels = evidence.coding.grid.channels
+    head = evidence.levels[:, one.start : min(one.stop, one.start + evidence.columns)]
+    levels = head + layout.tints[channels, run, None]
+    outside = [evidence.is_impossible(levels - undone[channels, None]).sum() for undone in (change, 0 * change)]
+    return IMPOSSIBLE_BLOCK * max(int(outside[0] - 4 * outside[1]), 0)
 
 
 def _around(layout: Layout, run: int, change: Array) -> Case:

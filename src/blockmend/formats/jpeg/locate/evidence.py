@@ -15,6 +15,8 @@ from blockmend.formats.jpeg.sequence import Coding, Sequence
 from blockmend.formats.jpeg.stream import AFTER_BLANK, Stream
 
 HALF_RANGE = 128.0
+# No encoder makes a block whose mean lies this many levels past black or white.
+IMPOSSIBLE_LEVELS = 16.0
 # A long, healthy block must not hide a nonsensical one beside it.
 MOST_CREDIT = 6.0
 
@@ -54,6 +56,11 @@ class Evidence:
     def level_steps(self) -> Array:
         """For each component, the levels that one step of DC is worth."""
         return np.asarray(self.steps[:, 0] / BLOCK)
+
+    def is_impossible(self, levels: Array) -> Bools:
+        """Which of some (blocks of an MCU, MCUs) levels no picture can have."""
+        rounding = self.level_steps[self.coding.grid.channels, None]
+        return np.asarray(np.abs(levels) > HALF_RANGE + IMPOSSIBLE_LEVELS + rounding)
 
     @cached_property
     def levels(self) -> Floats:

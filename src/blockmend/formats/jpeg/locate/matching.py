@@ -21,7 +21,7 @@ TINT_ROUNDS = 3
 FAR_WIDENING, FAR_LEVELS, FAR_WEIGHT = 2.0, 0.4, 0.35
 # A true seam has a `step_fit` of -0.8 on average. Contact that is worse than this is doubted.
 POOR_FIT = -1.6
-WORST_MCU = -4.0
+WORST_MCU, BEST_MCU = -4.0, 0.7
 # A fault that is not found yet spoils a true seam, so no seam may speak against contact for more.
 MOST_DOUBT = 16.0
 CONTACT_SCALE = 5.0
@@ -55,13 +55,16 @@ def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Flo
     far_score = TEMPER * (step_fit(step, far) - np.log(far) + shape / 2).sum(0)
     far_score = FAR_WEIGHT * _against_rivals(far_score, paired)
 
-    quality = np.maximum(TEMPER * (near_fit - POOR_FIT + np.minimum(shape, 1)).sum(0), WORST_MCU)
+    quality = TEMPER * (near_fit - POOR_FIT + np.minimum(shape, 1)).sum(0)
+    quality = np.clip(quality, WORST_MCU, BEST_MCU)
     doubt = np.minimum((quality * touches).sum(1), 0)
     apart = far_score.sum(1)
     lead = np.where(touches, near_score, far_score).sum(1) + doubt - apart
     # The sharp match tells the column, but rows a little apart match nearly as sharply. So most
     # of its lead goes to them too, and markers, sizes and the end of the file choose the row.
-    kept = CONTACT_SCALE * np.log1p(np.maximum(lead, 0) / CONTACT_SCALE)
+    # Levels alone, as in a smooth sky, say nothing about the row.
+    in_detail = (_against_rivals(TEMPER * shape.sum(0), paired) * touches).sum(1)
+    kept = CONTACT_SCALE * np.log1p(np.maximum(np.minimum(lead, in_detail), 0) / CONTACT_SCALE)
     touching = apart + np.maximum(lead, -MOST_DOUBT)
     return touching, (apart + np.maximum(lead, 0) - kept)[overlap:]
 

@@ -9,7 +9,7 @@ from blockmend.formats.jpeg.pieces import NOTHING, SCAN_END
 from blockmend.formats.jpeg.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.stream import SCAN_START
 
-# A marker between perfect intervals, one in order with a neighbour, and any other.
+# A marker beside a perfect interval, one in order with a neighbour, and any other.
 PROVEN_MARKER, LIKELY_MARKER, LONE_MARKER = 200.0, 30.0, 8.0
 # A marker whose number was hit still lies between two intervals.
 WRONG_NUMBER_SHARE = 0.4
@@ -52,7 +52,7 @@ def of_position(evidence: Evidence, run: Run, positions: Array) -> Array:
 def marker_weight(evidence: Evidence, piece: int) -> float:
     """How far to believe the marker that opens a piece."""
     around = slice(piece - 1, piece + 1)
-    if evidence.pieces.perfect[around].all():
+    if evidence.pieces.perfect[around].any():
         return PROVEN_MARKER
     return LIKELY_MARKER if evidence.pieces.in_order[around].any() else LONE_MARKER
 
@@ -93,12 +93,13 @@ def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array) -> Ar
     cut = (gaps > expected / 2) / ((lost + 4) * np.log(evidence.total + 4))
     inserted = 1 / (2 * np.square(lost + 1.0))
     chance = _about(gaps, expected) + CUT_SHARE * cut + INSERTION_SHARE * inserted
-    if lower.piece and evidence.pieces.openers[lower.piece] == NOTHING and lower.start - start < 8:
-        # Blank bytes nearly always stand in for as many lost ones.
-        chance = _about(gaps, expected) + BLANK_DOUBT * chance
     for rank, count in enumerate(SECTORS / _bits_per_mcu(evidence, upper, lower), 1):
         if count < 2 * gaps[-1]:
             chance += SECTOR_SHARE / rank * _about(gaps, expected + count)
+    if lower.piece and evidence.pieces.openers[lower.piece] == NOTHING:
+        # Blank bytes nearly always stand in for as many lost ones.
+        after_blank = start <= evidence.sequence.firsts[lower.piece]
+        chance = _about(gaps, expected) + BLANK_DOUBT * chance if after_blank else chance
     scores = np.log(chance) + OVERLAP_COST * np.minimum(gaps, 0)
     if (upper.last_piece if upper else 0) == lower.piece:
         unprovoked = max(0.0, UNPROVOKED_SHIFT - disorder(evidence, start, lower.start))

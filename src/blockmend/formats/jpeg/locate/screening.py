@@ -3,7 +3,7 @@
 import numpy as np
 
 from blockmend.formats.jpeg.locate import suspects, trial
-from blockmend.formats.jpeg.locate.evidence import HALF_RANGE, Evidence
+from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.locate.runs import Layout, Placed, make_run
 from blockmend.formats.jpeg.locate.standard import PROOF
 
@@ -12,8 +12,6 @@ FEWEST_ROWS, FEWEST_COLUMNS = 3, 6
 # The evidence in nats that makes a window worth a closer look.
 WORTH_WEIGHING = 25.0
 MOST_WEIGHED = 6
-# No encoder makes a block whose mean lies this many levels past black or white.
-IMPOSSIBLE_LEVELS = 16.0
 
 
 def as_coded(evidence: Evidence) -> Layout:
@@ -28,8 +26,8 @@ def hides_a_fault(evidence: Evidence) -> bool:
 def suspicion(evidence: Evidence) -> float:
     """The evidence in nats for the likeliest fault."""
     grid = evidence.coding.grid
-    extremes = np.maximum(evidence.levels.max(1), -evidence.levels.min(1))
-    if (extremes - evidence.level_steps[grid.channels] > HALF_RANGE + IMPOSSIBLE_LEVELS).any():
+    extremes = np.column_stack([evidence.levels.min(1), evidence.levels.max(1)])
+    if evidence.is_impossible(extremes).any():
         return np.inf
     if grid.rows < FEWEST_ROWS or grid.columns < FEWEST_COLUMNS:
         return 0.0

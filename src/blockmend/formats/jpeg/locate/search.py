@@ -4,7 +4,7 @@ import numpy as np
 
 from blockmend.core.types import Bools, Floats
 from blockmend.formats.jpeg.locate import belonging, borders, noise, suspects, tint, trial
-from blockmend.formats.jpeg.locate.standard import Standard
+from blockmend.formats.jpeg.locate.standard import PROOF, Standard
 from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.locate.flips import FlipFinder, Patch, tint_links
 from blockmend.formats.jpeg.locate.guide import Guide
@@ -87,7 +87,7 @@ class Search:
             waits = (len(first) < row and padded[n] <= margin) or (
                 len(second) < row and padded[n + 2] < margin
             )
-            if margin < 0 and not waits:
+            if margin <= -PROOF or (margin < 0 and not waits):
                 self.bad[first.stop : second.start] = False
                 reach = slice(max(first.stop - ACQUITTED_REACH, 0), second.start + ACQUITTED_REACH)
                 self.acquitted[reach] = changed = True
@@ -108,22 +108,22 @@ class Search:
         self.bad[cuts] = True
         forced = self._forced_cuts(layout, scores)
         self.bad[forced] = True
-        self.acquitted[cuts + forced] = True
+        self.acquitted[forced] = True
         return bool(cuts or forced)
 
     def _worth_placing(self, layout: Layout, positions: list[int], shifts: Floats) -> list[int]:
-        """Leave out the cuts in perfect intervals that fail even before anything is placed."""
-        if self.evidence.pieces.interval == self.evidence.total:
-            return positions
-        perfect = self.evidence.in_perfect_piece[layout.mcus]
-        doubted = [at for at in positions if perfect[at]]
-        failed = {
-            at
-            for at, case in zip(doubted, trial.cases(layout, doubted), strict=True)
-            if self.standard.of_tint(case, layout.mcus[at], layout.mcus[at] + 1) < -WORTH_TRYING / 2
-            and shifts[at] < SHIFT_IN_PERFECT_INTERVAL
-        }
-        return [at for at in positions if at not in failed]
+        """Leave out the cuts that fail even before anything is placed."""
+        kept = []
+        for at, case in zip(positions, trial.cases(layout, positions), strict=True):
+            mcu = layout.mcus[at]
+            if self.evidence.in_perfect_piece[mcu]:
+                may_shift = shifts[at] > SHIFT_IN_PERFECT_INTERVAL
+            else:
+                may_shift = shifts[at] > 0 or case.total > 2 * WORTH_TRYING
+            if may_shift or self.standard.of_tint(case, mcu, mcu + 1) > -WORTH_TRYING / 2:
+                kept.append(at)
+            self.acquitted[mcu] = True
+        return kept
 
     def _forced_cuts(self, layout: Layout, scores: Floats) -> list[int]:
         """The likeliest place in each uncut run that has the wrong length for its markers."""

@@ -16,6 +16,7 @@ GREY_WORLD_SPREAD = 60.0
 # The share of a run's blocks that may be noise when its brightest and darkest are looked for.
 OUTLIER_SHARE = 0.004
 RANGE_SAMPLES = 8192
+MOST_PUSH = 8.0
 # Runs are solved in groups of this many, which keeps the work linear in their number.
 GROUP = 100
 
@@ -85,7 +86,9 @@ def _solve_group(layout: Layout, group: Array, nodes: Array, steps: Steps) -> No
         for n, run in enumerate(runs):
             allowed = own[n]
             if factor[n, n] > unit / 4:
-                allowed = _within_range(own[n], levels[:, run.start : run.stop], unit)
+                push = _within_range(own[n], levels[:, run.start : run.stop], unit) - own[n]
+                # A larger push comes from a fault inside the run that is not found yet.
+                allowed += push * (abs(push) < MOST_PUSH * factor[n, n])
             own += (unit * round(allowed / unit) - own[n]) * factor[:, n] / factor[n, n]
         layout.tints[channel, group] = own
         layout.tint_errors[channel, group] = np.diag(factor)
