@@ -18,11 +18,13 @@ WindowMethod = Callable[[Damaged], Floats]
 """Fills a small picture whose channels all lost the same pixels."""
 
 # How far the method is believed, by a cell's distance from evidence; the rest is a coarser fill.
-TRUST_BY_DEPTH = np.array([1, 1, 1, 0.65, 0.3, 0], np.float32)
+TRUST_BY_DEPTH = np.array([1, 1, 0.65, 0.3, 0.1, 0], np.float32)
 # A hole no deeper than this needs no coarser fill.
-SHALLOW = 3
+SHALLOW = 2
 # Below this many halvings a hole is left to the membrane, which draws no shapes.
 COARSE_LEVELS = 2
+# At a coarse level, the method keeps this many cells away from what is still too deep.
+CLEARANCE, CLEARANCE_RAMP = 4, 3
 # Past this many lost cells with a known mean, the deep ones are only interpolated.
 MOST_TOLD_CELLS = 32768
 
@@ -43,12 +45,15 @@ def _fill(
 ) -> Floats:
     """`needed` marks the cells that a finer level will use."""
     pixels, lost = damaged.pixels, damaged.lost
-    counts = cell_sums(lost[..., 0])
-    wanted = counts > 0 if needed is None else (counts > 0) & needed
-    depth = _depth(damaged, cell_sums(~lost[..., 0]) > 0, wanted)
+    wanted = (cell_sums(lost[..., 0]) > 0) & (True if needed is None else needed)
+    depth = _distance(_evidence(damaged, wanted), len(TRUST_BY_DEPTH) - 1)
     trust = None
     if depth.max() > SHALLOW:
         trust = TRUST_BY_DEPTH[depth]
+        if needed is not None:
+            # Edges that find no far side would be enlarged into streaks.
+            clearance = _distance(depth > SHALLOW, CLEARANCE + CLEARANCE_RAMP)
+            trust *= np.maximum(clearance.astype(np.float32) - CLEARANCE, 0) / CLEARANCE_RAMP
         if levels == 0 or damaged.means is not None or lost.all():
             stretch(pixels, lost, damaged.means, damaged.block)
         else:
@@ -61,21 +66,27 @@ def _fill(
     return pixels
 
 
-def _depth(damaged: Damaged, evidence: Bools, wanted: Bools) -> Array:
-    """Each cell's distance from a received pixel or a known mean, as far as trust goes."""
+def _evidence(damaged: Damaged, wanted: Bools) -> Bools:
+    """The cells that hold a received pixel or have a known mean."""
+    evidence: Bools = cell_sums(~damaged.lost[..., 0]) > 0
     if damaged.means is not None:
         side = damaged.block // CELL
         told = ~np.isnan(damaged.means).any(axis=2)
         told = told.repeat(side, 0).repeat(side, 1)[: len(wanted), : wanted.shape[1]]
         if np.count_nonzero(told & wanted) <= MOST_TOLD_CELLS:
-            evidence = evidence | told
-    depth = np.zeros(evidence.shape, np.uint8)
-    for _ in TRUST_BY_DEPTH[1:]:
-        if evidence.all():
+            evidence |= told
+    return evidence
+
+
+def _distance(cells: Bools, limit: int) -> Array:
+    """How many steps each cell is from one of `cells`, up to `limit`."""
+    distance = np.zeros(cells.shape, np.uint8)
+    for _ in range(limit):
+        if cells.all():
             break
-        depth += ~evidence
-        evidence = grown(evidence)
-    return depth
+        distance += ~cells
+        cells = grown(cells)
+    return distance
 
 
 def _fill_window(
