@@ -123,7 +123,8 @@ def _with_likeliest_tables(structure: Structure) -> Header:
     tables = [table for pair in scan.tables for table in pair if table]
     repeats = any(len(set(table.symbols)) < len(table.symbols) for table in tables)
     akin = any(table in STANDARD.values() and len(table.symbols) > 12 for table in tables)
-    if own.first is None or scan.tables == standard or not (akin or repeats):
+    progressive = structure.frame is not None and structure.frame.progressive
+    if own.first is None or progressive or scan.tables == standard or not (akin or repeats):
         return own
     changed = replace(structure, scans=[replace(scan, tables=standard), *structure.scans[1:]])
     if (own.first.is_sound and not repeats) or not can_decode(changed, changed.scans[0]):

@@ -14,6 +14,8 @@ from blockmend.formats.jpeg.preview import Preview
 
 # Pixels of received picture that a method gets to see around a hole.
 CONTEXT = 32
+# A lost end fades this far towards grey, over this share of the picture's height.
+FADE_SHARE, FADE_HEIGHTS = 0.8, 0.15
 # A preview helps with holes at least this many of its own pixels high, and this many of ours.
 PREVIEW_PIXELS, LEAST_HEIGHT = 2.0, 16
 # Around the hole it must be within this many levels of the picture, plus a share of the contrast.
@@ -59,10 +61,27 @@ def _fill_colour(
             image[inside], mask, preview.resampled(area, mask.shape[::-1]), fill
         )
     image[inside] = _filled(image[inside], mask, fill) if filled is None else filled
+    if filled is None:
+        _fade_open_ends(image[inside], lost, box, picture)
     image[len(mask) :] = image[len(mask) - 1]
     image[:, mask.shape[1] :] = image[:, mask.shape[1] - 1, None]
     pixels.absorb(picture, box, image, gone)
     return filled is not None
+
+
+def _fade_open_ends(image: Array, lost: Bools, box: Box, picture: Picture) -> None:
+    """Let a lost top or bottom fade towards grey: far from what is left, that is the safer guess."""
+    frame, high = picture.frame, int(picture.frame.grid.mcu_height)
+    kept_rows = np.flatnonzero(~lost.all(1))
+    if not len(kept_rows) or len(box.columns) < frame.grid.columns:
+        return
+    top = kept_rows[0] * high if box.rows.start == 0 else 0
+    bottom = (kept_rows[-1] + 1) * high if box.rows.stop == frame.grid.rows else len(image)
+    middle = 1 << (frame.precision - 1)
+    for lines in (image[:top][::-1], image[bottom:]):
+        for distance, line in enumerate(lines[CONTEXT:]):
+            kept = 1 - FADE_SHARE * -np.expm1(-distance / (FADE_HEIGHTS * frame.height))
+            line[:] = np.rint(line * np.float32(kept) + np.float32((1 - kept) * middle))
 
 
 def _filled(image: Array, mask: Bools, fill: Filler) -> Array:

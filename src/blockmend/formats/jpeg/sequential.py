@@ -14,6 +14,8 @@ from blockmend.formats.jpeg.locate.steps import KNOWN
 from blockmend.formats.jpeg.locate.guide import LEAST_AGREEMENT, Guide
 from blockmend.formats.jpeg.locate.runs import Layout
 from blockmend.formats.jpeg.locate.search import Search
+from blockmend.formats.jpeg.locate.slopes import slope_guide
+from blockmend.formats.jpeg.partial import SLOPE_BITS
 from blockmend.formats.jpeg.picture import Picture, band_bits
 from blockmend.formats.jpeg.preview import Preview
 from blockmend.formats.jpeg.structure import Scan, Structure
@@ -21,6 +23,8 @@ from blockmend.formats.jpeg.structure import Scan, Structure
 # Previews are tried largest first, and a smaller one has to agree this much better to be taken.
 SMALLER_PREVIEW_MARGIN = 0.02
 STORE_MCUS = 4096
+# Blocks that lack their AC coefficients would all seem to meet badly.
+MOST_WITHOUT_DETAIL = 0.1
 
 
 @dataclass
@@ -80,6 +84,10 @@ def read_again(
     """Look at a DC scan once more, now that later scans have added detail to the picture."""
     layout, evidence = earlier.layout, earlier.layout.evidence
     order = picture.frame.scan_order(earlier.scan.header.components)
+    if (picture.missing[order] & SLOPE_BITS != 0).mean() > MOST_WITHOUT_DETAIL or not layout.placed:
+        return earlier
+    if earlier.findings:
+        layout = Search(evidence).follow(slope_guide(evidence, picture.blocks[order]))
     positions = np.arange(len(evidence))
     for one in layout.placed:
         positions[one.run.start :] = np.arange(
@@ -92,7 +100,9 @@ def read_again(
         return earlier
     bad = np.ones(len(evidence), bool)
     bad[layout.mcus[layout.present]] = False
-    return _searched(structure, earlier.scan, examined, Search(examined.evidence, bad), previews)
+    search = Search(examined.evidence, bad)
+    search.placer.hint = slope_guide(evidence, picture.blocks[order]).hint
+    return _searched(structure, earlier.scan, examined, search, previews)
 
 
 def _searched(

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.locate import steps
+from blockmend.formats.jpeg.locate import priors, steps
+from blockmend.formats.jpeg.locate.evidence import IMPOSSIBLE_LEVELS
 from blockmend.formats.jpeg.locate.runs import Layout
 from blockmend.formats.jpeg.locate.seams import LEVEL, step_fit
 from blockmend.formats.jpeg.locate.suspects import CHOICE_COST, MOST_PER_MCU
@@ -65,21 +66,31 @@ class Case:
         return min(self.total + min(disorder, self.total), unexplained)
 
 
-def shift_gain(layout: Layout, lower: int) -> float:
-    """How much better a run fits where it is than where, and as, it was decoded."""
+def shift_gain(layout: Layout, lower: int, shift: int, tint: Array) -> float:
+    """The evidence that a run belongs where it is, and not at `shift` with `tint`, as decoded."""
     evidence, row = layout.evidence, layout.evidence.columns
     seams, one = evidence.vertical, layout.placed[lower]
     mcus = np.arange(one.run.start, min(one.run.stop, one.run.start + row))
-    fits = []
-    for number in (lower, lower - 1):
+
+    def fit(shift: int, tint: Array) -> tuple[Array, Array]:
         own = seams.leading.take(mcus, 2)
-        own[LEVEL] += layout.tints[seams.channels, number, None]
-        above = mcus + layout.placed[number].shift - row
+        own[LEVEL] += tint[seams.channels, None]
+        above = mcus + shift - row
         inside = np.clip(above, 0, evidence.total - 1)
         meets = (inside == above) & layout.present[inside] & (layout.owners[inside] < lower)
-        fit = np.clip(seams.score(layout.rims(seams, False, inside), own), -MOST_PER_MCU, MOST_FIT)
-        fits.append(float((fit * meets).sum()))
-    return fits[0] - fits[1]
+        scores = seams.score(layout.rims(seams, False, inside), own)
+        return np.clip(scores, -MOST_PER_MCU, MOST_FIT) * meets, meets
+
+    (now, meets), (uncut, _) = fit(one.shift, layout.tints[:, lower]), fit(shift, tint)
+    rows = (mcus + shift) // row
+    by_row = np.bincount(rows - rows[0], np.minimum(uncut, 0))
+    wrap = priors.wrap(evidence, one.run)
+    column_gain = wrap[one.position % row] - wrap[(one.run.start + shift) % row]
+    positions = (mcus + one.shift)[meets & (mcus + one.shift < evidence.total)]
+    # An edge in the scene also makes the uncut picture fit badly, but only along one row.
+    unexplained = OTHER_ROWS_WEIGHT * (by_row.min() - by_row.sum())
+    unexplained += max(continuity(layout, positions), 0) if len(positions) else 0
+    return float(min((now - uncut).sum(), unexplained) + column_gain / 2)
 
 
 def case(layout: Layout, lower: int) -> Case:
@@ -89,7 +100,9 @@ def case(layout: Layout, lower: int) -> Case:
     follows = first is not None and first.last_piece == second.piece
     change = layout.tints[:, lower] - follows * layout.tints[:, lower - 1]
     found = _around(layout, lower, change)
-    if found.total and (impossible := _out_of_range(layout, lower, change)):
+    if np.abs(change).max() > IMPOSSIBLE_LEVELS / 2 and (
+        impossible := _out_of_range(layout, lower, change)
+    ):
         return replace(found, impossible=impossible)
     if first and follows and not layout.anchored[lower - 1] and len(first) < evidence.columns:
         return replace(found, total=min(found.total, _around(layout, lower - 1, -change).total))
@@ -101,7 +114,10 @@ def _out_of_range(layout: Layout, run: int, change: Array) -> float:
     channels = evidence.coding.grid.channels
     head = evidence.levels[:, one.start : min(one.stop, one.start + evidence.columns)]
     levels = head + layout.tints[channels, run, None]
-    outside = [evidence.is_impossible(levels - undone[channels, None]).sum() for undone in (change, 0 * change)]
+    outside = [
+        evidence.is_impossible(levels - undone[channels, None]).sum()
+        for undone in (change, 0 * change)
+    ]
     return IMPOSSIBLE_BLOCK * max(int(outside[0] - 4 * outside[1]), 0)
 
 
@@ -129,7 +145,7 @@ def _around(layout: Layout, run: int, change: Array) -> Case:
         total=float(by_channel[changed].sum()),
         other_rows=float(by_row.sum() - by_row.max()),
         constancy=float(constancy.sum()),
-        continuity=_continuity(layout, positions),
+        continuity=continuity(layout, positions),
         is_drawn=busy.mean() < LEAST_BUSY_SHARE,
     )
 
@@ -148,7 +164,7 @@ def _border(layout: Layout, run: int) -> tuple[Array, Array]:
     return positions[meets], signs[meets]
 
 
-def _continuity(layout: Layout, positions: Array) -> float:
+def continuity(layout: Layout, positions: Array) -> float:
     """How much better MCUs fit under those above them than under those a little aside."""
     seams, above = layout.evidence.vertical, positions - layout.evidence.columns
     below, upper = layout.rims(seams, True, positions), layout.rims(seams, False, above)

@@ -22,11 +22,15 @@ TINT_SAMPLES, TINT_OBSERVATIONS, TINT_SPREAD = 256, 6.0, 1.5
 
 
 class Guide:
-    """The mean level that a preview gives each MCU: (components, positions)."""
+    """What is expected of the MCU at each position, and what each MCU of the sequence has.
 
-    def __init__(self, evidence: Evidence, levels: Array) -> None:
+    Both are (traits, MCUs). For a preview, the traits are the mean levels of the components.
+    """
+
+    def __init__(self, evidence: Evidence, levels: Array, own: Array | None = None) -> None:
         self.evidence = evidence
         self.levels = levels
+        self.own = evidence.mcu_levels if own is None else own
         self._size = 1 << (2 * evidence.total).bit_length() - 1
         self._spectrum = np.fft.rfft(levels, self._size)
         sums = np.cumsum(np.stack([levels, np.square(levels)]), 2, dtype=float)
@@ -43,7 +47,7 @@ class Guide:
                 if run.opener == SCAN_START and misfit[0] > HEAD_TOLERANCE * misfit.min():
                     return 0.0
                 left += len(run) * (misfit.min() - NOISE_VARIANCE)
-                whole += len(run) * self.evidence.mcu_levels[:, run.start : run.stop].var(1).sum()
+                whole += len(run) * self.own[:, run.start : run.stop].var(1).sum()
         return 1 - left / whole if whole > 1 else 0.0
 
     def hint(self, run: Run) -> Array | None:
@@ -58,6 +62,8 @@ class Guide:
     def steps(self, layout: Layout) -> Steps | None:
         """The difference between the preview and each run, less its own cast."""
         levels = self.evidence.mcu_levels
+        if self.own is not levels:
+            return None
         positions = np.flatnonzero(layout.present)
         owners = layout.owners[positions]
         ours, theirs = levels[:, layout.mcus[positions]], self.levels[:, positions]
@@ -80,7 +86,7 @@ class Guide:
     def _misfit(self, run: Run) -> Array:
         """For each start, the variance of the difference between the run and the preview."""
         if run not in self._misfits:
-            own = self.evidence.mcu_levels[:, run.start : run.stop].astype(float)
+            own = self.own[:, run.start : run.stop].astype(float)
             own -= own.mean(1, keepdims=True)
             count = len(run)
             product = (self._spectrum * np.fft.rfft(own, self._size).conj()).sum(0)

@@ -14,6 +14,7 @@ WORST_SEAM = -3.0
 BEST_SEAMS = 2.0
 # One odd MCU may be a star in a plain sky. If it is a fault, what follows it will show that.
 WORST_MCU = -12.0
+ROW_WEIGHT = 3.0
 CERTAIN = 1e4
 
 
@@ -21,12 +22,23 @@ def find_noise(evidence: Evidence) -> Bools:
     """The MCUs that are broken, or part of a stretch that looks more like noise than picture."""
     seams = np.maximum(evidence.follow_fit, WORST_SEAM) + np.maximum(evidence.inner_fit, WORST_SEAM)
     scores = (evidence.plausibility + np.minimum(seams, BEST_SEAMS)).astype(np.float64)
-    scores = np.maximum(scores, WORST_MCU)
+    scores = np.maximum(scores, WORST_MCU) + _fit_with_other_rows(evidence)
     scores[evidence.in_perfect_piece] = CERTAIN
     scores[evidence.broken] = -CERTAIN
     noise = np.zeros(len(scores), bool)
     _likeliest_states(scores, np.zeros((len(scores), 2), bool), noise)
     return noise
+
+
+def _fit_with_other_rows(evidence: Evidence) -> Array:
+    """Unusual but true parts of a picture agree with the MCUs a row before or after them."""
+    rims, row = evidence.vertical, evidence.columns
+    best = np.zeros(len(evidence), np.float32)
+    if len(evidence) > row:
+        fit = rims.score(rims.trailing[..., :-row], rims.leading[..., row:])
+        best[row:] = np.maximum(fit, 0)
+        best[:-row] = np.maximum(best[:-row], fit)
+    return ROW_WEIGHT * np.minimum(best, BEST_SEAMS)
 
 
 @kernel

@@ -12,13 +12,14 @@ from blockmend.formats.jpeg.locate.runs import Placed, Run
 from blockmend.formats.jpeg.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.stream import SCAN_START
 
-BEAM, BEAM_NATS = 32, 55.0
+BEAM, BEAM_NATS = 32, 90.0
 # A run's first and last MCUs may still be noise, so it may overlap the one before by a few.
 OVERLAP = 8
 # Short runs leave the ones before them in touch with the next.
 MOST_UPPER_RUNS = 4
 # Leaving a run out says that it is noise, or from another picture.
 DROP_COST, DROP_COST_PER_MCU, MOST_DROP_COST = 3.0, 0.8, 45.0
+PERFECT_DROP_COST = 15.0
 MOST_DROPPED_IN_A_ROW = 6
 # After this many pairs of runs, the rest are placed by markers and sizes alone.
 MOST_MATCHES = 3000
@@ -100,12 +101,14 @@ class Placer:
             _Path(float(best[at]), run, int(positions[at]), paths[parent])
             for at, parent in zip(chosen.tolist(), parents.tolist(), strict=True)
         ]
-        vouched_for = self.evidence.in_perfect_piece[run.start] and paths[0].end < total
-        if run.opener != SCAN_START and not vouched_for:
+        if run.opener != SCAN_START:
             cost = min(DROP_COST + DROP_COST_PER_MCU * len(run), MOST_DROP_COST)
+            cost += PERFECT_DROP_COST * self.evidence.in_perfect_piece[run.start]
             extended += [
                 _Path(p.score - cost, p.run, p.position, p.before, dropped=p.dropped + 1)
-                for p in paths[: BEAM // 4]
+                for p in [*paths[: BEAM // 4], *(p for p in paths[BEAM // 4 :] if p.dropped)][
+                    : BEAM // 2
+                ]
                 if p.dropped < MOST_DROPPED_IN_A_ROW or p.end >= total
             ]
         extended.sort(key=lambda path: -path.score)

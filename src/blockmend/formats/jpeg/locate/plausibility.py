@@ -19,6 +19,8 @@ CONTEXTS = 2 * PLACES * BUSY_LEVELS
 # A context leans on the Huffman table as if that had been seen this many times.
 TABLE_WEIGHT = 12.0
 SAMPLED_BLOCKS = 16_000
+# An MCU that scores below this many nats is left out of the sample.
+NOISE = -4.0
 _BIT_LENGTHS = np.frexp(np.arange(1 << 16))[1].astype(np.uint8)
 
 
@@ -32,7 +34,7 @@ class Plausibility:
         self._ratios = np.zeros((CONTEXTS, SYMBOLS), np.float32)
         self._learn(blocks, sample, coding)
         # Noise in the sample has taught the model to accept noise, so learn again without it.
-        believed = self.of_blocks(blocks, sample).sum(1) > 0
+        believed = self.of_blocks(blocks, sample).sum(1) > NOISE
         if not believed.all():
             self._learn(blocks, sample[believed], coding)
 
@@ -77,11 +79,15 @@ def _visit(
     """Count each symbol in its context into `table`, or sum what `table` holds for it."""
     coefficients = blocks.shape[2]
     places = np.zeros(coefficients + 1, np.int64)
-    previous = np.zeros(4, np.int64)
+    previous, filled = np.zeros(4, np.int64), np.zeros(4, np.int64)
     for row in range(len(mcus)):
         mcu = mcus[row]
         for slot in range(len(channels)):
             previous[channels[slot]] = blocks[before[row], slot, 0]
+            found = 0
+            for index in range(1, coefficients):
+                found += blocks[before[row], slot, index] != 0
+            filled[channels[slot]] = found
         for slot in range(len(channels)):
             block, channel = blocks[mcu, slot], channels[slot]
             found = 0
@@ -92,7 +98,10 @@ def _visit(
             size = np.int64(bit_lengths[abs(block[0] - previous[channel]) & 0xFFFF])
             previous[channel] = block[0]
             # `busy` is a running mean of value sizes, in sixteenths of a bit.
-            context, symbol, busy, index, entry = base * BUSY_LEVELS, size, 10 * size, 1, 0
+            busy = 5 * size + min(2 * filled[channel], 40)
+            level = min(np.int64(bit_lengths[filled[channel]]), BUSY_LEVELS - 1)
+            context, symbol, index, entry = base * BUSY_LEVELS + level, size, 1, 0
+            filled[channel] = found
             total = np.float32(0)
             while True:
                 if counting:

@@ -37,7 +37,7 @@ DISORDER_MCUS = 64
 def of_position(evidence: Evidence, run: Run, positions: Array) -> Array:
     """The evidence of markers and of the picture's edges for a run that starts at `positions`."""
     ends = positions + len(run)
-    scores = _wrap(evidence, run)[positions % evidence.columns]
+    scores = wrap(evidence, run)[positions % evidence.columns]
     scores -= PAST_END_COST * np.maximum(ends - evidence.total - NEAR_END_MCUS, 0)
     if run.opener >= 0:
         scores += _marker(evidence, run.opener, run.piece, positions)
@@ -61,10 +61,10 @@ def _marker(evidence: Evidence, marker: int, piece: int, positions: Array) -> Ar
     interval = evidence.pieces.interval
     offset = (positions - evidence.pieces.marker_phase(marker)) % (RESTART_NUMBERS * interval)
     share = np.where(offset == 0, 1, WRONG_NUMBER_SHARE * (offset % interval == 0))
-    return marker_weight(evidence, piece) * share
+    return marker_weight(evidence, piece) * (share - 1)
 
 
-def _wrap(evidence: Evidence, run: Run) -> Array:
+def wrap(evidence: Evidence, run: Run) -> Array:
     """For each column that a run may start in, the evidence that its rows break at the edge."""
     row = evidence.columns
     fit = np.clip(evidence.follow_fit[run.start + 1 : run.stop], *WRAP_RANGE)

@@ -3,16 +3,24 @@
 import numpy as np
 
 from blockmend.core.types import Bools, Floats
-from blockmend.formats.jpeg.locate import belonging, borders, noise, suspects, tint, trial
+from blockmend.formats.jpeg.locate import (
+    belonging,
+    borders,
+    noise,
+    shortfall,
+    suspects,
+    tint,
+    trial,
+)
 from blockmend.formats.jpeg.locate.standard import PROOF, Standard
 from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.locate.flips import FlipFinder, Patch, tint_links
 from blockmend.formats.jpeg.locate.guide import Guide
+from blockmend.formats.jpeg.locate.outsiders import find_outsiders
 from blockmend.formats.jpeg.locate.placement import Placer
 from blockmend.formats.jpeg.locate.runs import Layout, split
-from blockmend.formats.jpeg.pieces import NOTHING
 
-MOST_ROUNDS = 8
+MOST_ROUNDS, TIDYING_ROUNDS = 8, 4
 # The evidence in nats that it takes to try a cut.
 WORTH_TRYING = 9.0
 # Each round tries this many, and one more for each fault that is already known.
@@ -34,6 +42,7 @@ class Search:
         self.acquitted = np.zeros(len(evidence), bool)
         self.bad = noise.find_noise(evidence) if bad is None else bad
         self.standard = Standard(evidence)
+        self.forced = np.zeros(len(evidence), bool)
         self.guide: Guide | None = None
 
     def run(self) -> Layout:
@@ -68,7 +77,7 @@ class Search:
 
     def _settled(self) -> Layout:
         layout = self._lay_out()
-        for _ in range(3):
+        for _ in range(TIDYING_ROUNDS):
             before = self.bad
             self.bad = borders.refine(layout, self.bad)
             if not np.array_equal(before, self.bad):
@@ -79,17 +88,21 @@ class Search:
         return layout
 
     def _acquit(self, layout: Layout) -> bool:
-        margins = self.standard.margins(layout)
-        padded, row, changed = [np.inf, *margins, np.inf], self.evidence.columns, False
-        for n, margin in enumerate(margins):
-            first, second = layout.placed[n].run, layout.placed[n + 1].run
+        verdicts = self.standard.verdicts(layout)
+        margins = {verdict.lower: verdict.margin for verdict in verdicts}
+        short = [len(one.run) < self.evidence.columns for one in layout.placed]
+        changed = False
+        for verdict in verdicts:
+            n, margin, skipped = verdict.lower, verdict.margin, verdict.skipped
             # Two cuts around a short run share their evidence, so only the weaker goes now.
-            waits = (len(first) < row and padded[n] <= margin) or (
-                len(second) < row and padded[n + 2] < margin
+            waits = (short[n - 1] and margins.get(n - 1, np.inf) <= margin) or (
+                short[n] and margins.get(n + 1, np.inf) < margin
             )
             if margin <= -PROOF or (margin < 0 and not waits):
-                self.bad[first.stop : second.start] = False
-                reach = slice(max(first.stop - ACQUITTED_REACH, 0), second.start + ACQUITTED_REACH)
+                self.bad[skipped] = False
+                reach = slice(
+                    max(skipped.start - ACQUITTED_REACH, 0), skipped.stop + ACQUITTED_REACH
+                )
                 self.acquitted[reach] = changed = True
         return changed
 
@@ -97,6 +110,10 @@ class Search:
         if not layout.placed:
             return False
         above = belonging.fit_above(layout)
+        if outsiders := find_outsiders(layout, above):
+            for run in outsiders:
+                self.evidence.broken[run.start : run.stop] = self.bad[run.start : run.stop] = True
+            return True
         misfit = -belonging.in_place(layout, above)
         shifts = suspects.shift_windows(layout, above)
         windows = np.maximum(suspects.tint_windows(layout), shifts)
@@ -106,9 +123,10 @@ class Search:
         found = found[: SUSPECTS_IN_A_ROUND + len(layout.placed)]
         cuts = layout.mcus[self._worth_placing(layout, found, shifts)].tolist()
         self.bad[cuts] = True
-        forced = self._forced_cuts(layout, scores)
+        forced = [] if cuts else shortfall.forced_cuts(layout, scores, self.forced)
         self.bad[forced] = True
-        self.acquitted[forced] = True
+        for mcu in forced:
+            self.forced[max(mcu - ACQUITTED_REACH, 0) : mcu + ACQUITTED_REACH] = True
         return bool(cuts or forced)
 
     def _worth_placing(self, layout: Layout, positions: list[int], shifts: Floats) -> list[int]:
@@ -124,18 +142,3 @@ class Search:
                 kept.append(at)
             self.acquitted[mcu] = True
         return kept
-
-    def _forced_cuts(self, layout: Layout, scores: Floats) -> list[int]:
-        """The likeliest place in each uncut run that has the wrong length for its markers."""
-        pieces, forced = self.evidence.pieces, []
-        for one in layout.placed:
-            run = one.run
-            pinned = NOTHING not in (run.opener, run.closer) and run.piece == run.last_piece
-            inside = slice(max(one.position, 0), one.end)
-            open_: Bools = ~self.acquitted[layout.mcus[inside]]
-            wrong = len(run) != pieces.due[run.piece] and not self.bad[run.start : run.stop].any()
-            if pinned and wrong and open_.any():
-                forced.append(
-                    int(layout.mcus[inside][np.where(open_, scores[inside], -1e9).argmax()])
-                )
-        return forced

@@ -1,11 +1,13 @@
 """The standard of proof for a cut, which drops once the file is known to have bad bits."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from blockmend.formats.jpeg.locate import acquittal, priors
 from blockmend.formats.jpeg.locate.acquittal import Case
 from blockmend.formats.jpeg.locate.evidence import Evidence
-from blockmend.formats.jpeg.locate.runs import Layout
+from blockmend.formats.jpeg.locate.runs import Layout, Placed
 from blockmend.formats.jpeg.pieces import NOTHING
 
 # In nats: the proof that convicts by itself, and the likelihood that does among other bad bits.
@@ -14,72 +16,96 @@ PROOF, LIKELIHOOD = 40.0, 12.0
 USUAL_MCUS, RARITY_PENALTY = 800, 5.0
 # With damage of another kind only, bad bits are this much rarer than if one had been seen.
 UNSEEN_BITS = 0.03
-# A shift needs little evidence where the count of MCUs has to come out right.
-SHIFT_WHEN_COUNTED, SHIFT_WHEN_OPEN = 3.0, 35.0
-MOST_DISORDER = 10.0
+# A shift needs less evidence where the count of MCUs has to come out right.
+SHIFT_WHEN_COUNTED, SHIFT_WHEN_OPEN = 10.0, 35.0
+MOST_DISORDER = 8.0
 # A bad bit costs at most this many MCUs.
 FEW_MCUS = 6
 
 
+@dataclass(frozen=True)
+class Verdict:
+    """The MCUs left out before a run, and by how many nats the case for that is more than needed."""
+
+    lower: int
+    skipped: slice
+    margin: float
+
+
 class Standard:
-    """Judges cuts. A margin is the evidence in nats beyond what is needed."""
+    """Judges the cuts of a layout."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
         self.bad_bits = 0
 
-    def margins(self, layout: Layout) -> list[float]:
-        """The margin of the cut before each run but the first."""
-        proofs = [self._proof(layout, lower) for lower in range(1, len(layout.placed))]
-        pairs = list(zip(layout.placed, layout.placed[1:], strict=False))
+    def verdicts(self, layout: Layout) -> list[Verdict]:
+        """One for each run that follows a cut within its piece."""
+        judged = [self._by_itself(layout, lower) for lower in range(len(layout.placed))]
+        cuts = [
+            (verdict, case)
+            for verdict, case in judged
+            if verdict.skipped.start < verdict.skipped.stop
+        ]
         self.bad_bits = sum(
-            margin > 0
-            and second.position - first.end <= FEW_MCUS
-            and first.run.stop < second.run.start
-            for (margin, _), (first, second) in zip(proofs, pairs, strict=True)
+            verdict.margin > 0 and _lost_before(layout, verdict.lower) <= FEW_MCUS
+            for verdict, _ in cuts
         )
         return [
-            self.of_tint(case, first.run.stop, second.run.start) if case else margin
-            for (margin, case), (first, second) in zip(proofs, pairs, strict=True)
+            Verdict(v.lower, v.skipped, self.of_tint(case, v.skipped.start, v.skipped.stop))
+            if case
+            else v
+            for v, case in cuts
         ]
 
     def of_tint(self, case: Case, start: int, stop: int) -> float:
         """The margin of a cut that leaves out MCUs `start` to `stop` and moves nothing."""
-        if case.proof > PROOF or not case.total:
+        if case.proof > PROOF:
             return case.proof - PROOF
+        if not case.total:
+            return -PROOF
         rarity = self.evidence.total / USUAL_MCUS / (self.bad_bits + UNSEEN_BITS)
         needed = LIKELIHOOD + RARITY_PENALTY * max(0.0, float(np.log(rarity)))
         return case.likelihood(priors.disorder(self.evidence, start, stop)) - needed
 
-    def _proof(self, layout: Layout, lower: int) -> tuple[float, Case | None]:
-        """A cut's margin whatever else the file has, and its case if it only changes the tint."""
-        evidence, first, second = self.evidence, layout.placed[lower - 1], layout.placed[lower]
-        skipped = slice(first.run.stop, second.run.start)
-        at_restart = first.run.last_piece != second.run.piece
-        if evidence.broken[skipped].any() or at_restart:
-            return np.inf, None
-        if first.shift == second.shift:
+    def _by_itself(self, layout: Layout, lower: int) -> tuple[Verdict, Case | None]:
+        """A cut's verdict whatever else the file has, and its case if it only changes the tint."""
+        evidence, one = self.evidence, layout.placed[lower]
+        before = layout.placed[lower - 1] if lower else None
+        piece = one.run.piece
+        follows = before is not None and before.run.last_piece == piece
+        start = before.run.stop if before and follows else int(evidence.sequence.firsts[piece])
+        skipped = slice(start, one.run.start)
+        joins_on = before is None and piece == 0 or (before and before.run.stop == start)
+        if start == one.run.start or not joins_on or evidence.broken[skipped].any():
+            return Verdict(lower, skipped, np.inf), None
+        if not follows and before and before.run.closer == NOTHING:
+            return Verdict(lower, skipped, np.inf), None
+        uncut_shift = before.shift if before else 0
+        if one.shift == uncut_shift:
             case = acquittal.case(layout, lower)
-            return case.proof - PROOF, case
-        pieces, piece = evidence.pieces, second.run.piece
-        counted = pieces.flush[piece] and pieces.closers[piece] != NOTHING
-        counted = counted or layout.placed[-1].run.closer != NOTHING
-        disorder = priors.disorder(evidence, skipped.start, skipped.stop)
-        disorder = min(disorder, MOST_DISORDER * (skipped.stop - skipped.start))
-        needed = SHIFT_WHEN_COUNTED if counted else SHIFT_WHEN_OPEN
-        if (
-            counted
-            and pieces.counts[piece] != pieces.due[piece]
-            and self._only_shift(layout, lower)
-        ):
-            return np.inf, None
-        return acquittal.shift_gain(layout, lower) + disorder - needed, None
-
-    @staticmethod
-    def _only_shift(layout: Layout, lower: int) -> bool:
-        """Whether no other cut in its piece makes up the count."""
-        piece = layout.placed[lower].run.piece
-        return len({one.shift for one in layout.placed if one.run.piece == piece}) == 2 and (
-            layout.placed[lower].run.closer != NOTHING
-            or layout.placed[lower - 1].run.opener != NOTHING
+            return Verdict(lower, skipped, case.proof - PROOF), case
+        if self._makes_up_the_count(layout, one):
+            return Verdict(lower, skipped, np.inf), None
+        disorder = priors.disorder(evidence, start, one.run.start)
+        disorder = min(disorder, MOST_DISORDER * (one.run.start - start))
+        counted = evidence.pieces.closers[piece] != NOTHING and evidence.pieces.flush[piece]
+        counted |= layout.placed[-1].run.closer != NOTHING
+        gain = acquittal.shift_gain(
+            layout, lower, uncut_shift, layout.tints[:, lower - 1] * follows
         )
+        needed = SHIFT_WHEN_COUNTED if counted else SHIFT_WHEN_OPEN
+        return Verdict(lower, skipped, max(gain + disorder - needed, 1 - PROOF)), None
+
+    def _makes_up_the_count(self, layout: Layout, one: Placed) -> bool:
+        """Whether a piece has the wrong number of MCUs, and this is its only shift."""
+        pieces, piece = self.evidence.pieces, one.run.piece
+        own = [other for other in layout.placed if other.run.piece == piece]
+        changes = sum(a.shift != b.shift for a, b in zip(own, own[1:], strict=False))
+        changes += own[0].run.opener == NOTHING
+        closed = own[-1].run.closer != NOTHING
+        return bool(closed and changes == 1 and pieces.counts[piece] != pieces.due[piece])
+
+
+def _lost_before(layout: Layout, lower: int) -> int:
+    return layout.placed[lower].position - (layout.placed[lower - 1].end if lower else 0)

@@ -6,7 +6,8 @@ from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.locate import steps as seam_steps
 from blockmend.formats.jpeg.locate.evidence import HALF_RANGE
 from blockmend.formats.jpeg.locate.runs import Layout
-from blockmend.formats.jpeg.locate.steps import Steps
+from blockmend.formats.jpeg.locate.steps import KNOWN, Steps
+from blockmend.formats.jpeg.stream import SCAN_START
 
 ROUNDS = 8
 # An edge in the scene shows in all components, so a pair's weight depends mostly on all of them.
@@ -17,6 +18,7 @@ GREY_WORLD_SPREAD = 60.0
 OUTLIER_SHARE = 0.004
 RANGE_SAMPLES = 8192
 MOST_PUSH = 8.0
+FEW_MCUS = 16
 # Runs are solved in groups of this many, which keeps the work linear in their number.
 GROUP = 100
 
@@ -37,7 +39,17 @@ def solve(layout: Layout, *further: Steps | None) -> None:
         involved = (nodes[steps.upper] < len(group)) | (nodes[steps.lower] < len(group))
         usable = known[steps.upper] & known[steps.lower] & involved
         _solve_group(layout, group, nodes, steps.where(usable))
-    if not layout.anchored.any():
+    if layout.anchored.any() or (steps.upper == KNOWN).any():
+        return
+    first = layout.placed[0].run
+    if (
+        first.piece == 0
+        and first.start <= FEW_MCUS
+        and layout.evidence.pieces.openers[0] == SCAN_START
+    ):
+        # A fault in the very first MCUs changes the tint less than any guess would.
+        layout.tints -= layout.tints[:, :1].copy()
+    else:
         _guess_cast(layout)
 
 
