@@ -25,6 +25,7 @@ class Method:
 
 METHODS = {
     "auto": Method("network.auto", "The default: fast, corrected by a small network"),
+    "best": Method("network.best", "Slower: auto four times over, refined with similar patches"),
     "fast": Method("fast", "Carries edges through a hole, with no network"),
     "structure-texture": Method(
         "published.structure_texture",

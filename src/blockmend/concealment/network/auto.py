@@ -20,7 +20,7 @@ def fill(damaged: Damaged) -> Floats:
 def predict(window: Damaged) -> Floats:
     """The network's fill of a window. Channels go in threes, and any left over as grey."""
     channels = window.pixels.shape[2]
-    filled = np.empty_like(window.pixels)
+    filled = window.pixels.copy()
     first = 0
     while first < channels:
         group = slice(first, first + (COLOURS if channels - first >= COLOURS else 1))
@@ -29,7 +29,7 @@ def predict(window: Damaged) -> Floats:
         colours = _run(network_input(pixels, window.lost, means, window.block))
         planes = colours if pixels.shape[2] == COLOURS else [colours.mean(0)]
         for channel, plane in enumerate(planes, first):
-            filled[..., channel] = plane
+            np.copyto(filled[..., channel], plane, where=window.lost[..., 0])
         first = group.stop
     return filled
 
