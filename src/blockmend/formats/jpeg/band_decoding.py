@@ -3,7 +3,7 @@
 import numpy as np
 
 from blockmend.core.kernel import checked_kernel
-from blockmend.core.types import Array
+from blockmend.core.types import Array, Bools
 from blockmend.formats.jpeg import huffman
 from blockmend.formats.jpeg.bits import code_at, only_padding, peek, signed_at, unsigned_at
 from blockmend.formats.jpeg.huffman import Table
@@ -27,16 +27,30 @@ def decode_first(stream: Stream, due: Array, table: Table, width: int, total: in
     return Sequence(bands[:count, None], spans, faulty[:count], firsts, flush)
 
 
-def refine(stream: Stream, pieces: Array, table: Table, bands: Array, shift: int) -> Array:
-    """Add one bit to `bands` in place.
+def refine(
+    stream: Stream, pieces: Array, table: Table, bands: Array, shift: int
+) -> tuple[Array, Array, Bools]:
+    """Add one bit to `bands` in place, reading on through faults.
 
-    Each row of `pieces` is a first bit, a last, a first block and a count. Each row of the result
-    is the number of blocks read before any fault, and the bit at which reading stopped.
+    Each row of `pieces` is a first bit, a last, a first block and a count. Returns for each piece
+    the blocks read and the bit reached, and for each block whether it broke the syntax.
     """
-    results = np.zeros((len(pieces), 2), np.int64)
+    results, faulty = _run_refine(stream, pieces, table, bands, 1 << shift)
+    return results[:, 0], results[:, 1], faulty
+
+
+def try_refining(stream: Stream, pieces: Array, table: Table, bands: Array) -> Array:
+    """The same, changing nothing. For each piece: the blocks read and the bit reached."""
+    return _run_refine(stream, pieces, table, bands, 0)[0]
+
+
+def _run_refine(
+    stream: Stream, pieces: Array, table: Table, bands: Array, bit: int
+) -> tuple[Array, Bools]:
+    results, faulty = np.zeros((len(pieces), 2), np.int64), np.zeros(len(bands), bool)
     quick, full = huffman.lookup((table,))
-    _refine(stream.words, pieces, quick, full, bands, 1 << shift, results)
-    return results
+    _refine(stream.words, pieces.astype(np.int64), quick, full, bands, bit, results, faulty)
+    return results, faulty
 
 
 @checked_kernel
@@ -94,25 +108,32 @@ def _decode_first(
 
 @checked_kernel
 def _refine(
-    words: Array, pieces: Array, quick: Array, full: Array, bands: Array, bit: int, results: Array
+    words: Array,
+    pieces: Array,
+    quick: Array,
+    full: Array,
+    bands: Array,
+    bit: int,
+    results: Array,
+    faulty: Array,
 ) -> None:
     width = bands.shape[1]
     for piece in range(len(pieces)):
         position, stop = pieces[piece, 0], pieces[piece, 1]
-        done, empty_blocks, broken = 0, 0, False
+        done, empty_blocks = 0, 0
         while done < pieces[piece, 3]:
-            band, index = bands[pieces[piece, 2] + done], 0
-            while index < width and position <= stop and not broken:
-                # How many zero coefficients to pass, and the new value that follows them.
+            band, index, broken = bands[pieces[piece, 2] + done], 0, False
+            while index < width and position <= stop:
+                # How many zero coefficients to pass, and the sign of the new one that follows them.
                 zeros, value = width, 0
                 if empty_blocks == 0:
                     window = peek(words, position)
                     entry = code_at(window, quick, full, 0)
                     length, zeros, size = entry >> 8, entry >> 4 & 15, entry & 15
-                    broken = length == 0 or size > 1
-                    position += length + size
+                    broken |= length == 0 or size > 1
+                    position += max(length, 1) + min(size, 1)
                     if size:
-                        value = bit if unsigned_at(window, length, 1) else -bit
+                        value = 1 if unsigned_at(window, length, 1) else -1
                     elif zeros < 15:
                         empty_blocks = (1 << zeros) + unsigned_at(window, length, zeros)
                         position, zeros = position + zeros, width
@@ -127,11 +148,12 @@ def _refine(
                         zeros -= 1
                     index += 1
                 if value and index < width:
-                    band[index] = value
+                    band[index] = value * bit
                 broken |= value != 0 and index == width
                 index += 1
-            if broken or position > stop:
+            if position > stop:
                 break
+            faulty[pieces[piece, 2] + done] = broken
             empty_blocks = max(empty_blocks - 1, 0)
             done += 1
         results[piece, 0], results[piece, 1] = done, position

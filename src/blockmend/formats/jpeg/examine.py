@@ -10,6 +10,7 @@ from blockmend.formats.jpeg.frame import COEFFICIENTS
 from blockmend.formats.jpeg.huffman import Table
 from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.pieces import Pieces
+from blockmend.formats.jpeg.rephase import rephased
 from blockmend.formats.jpeg.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.sequence import Coding, Sequence
 from blockmend.formats.jpeg.stream import AFTER_BLANK, SHORTEST_ZERO_RUN, Stream, unstuff, zero_runs
@@ -18,6 +19,8 @@ from blockmend.formats.jpeg.structure import Scan, Structure
 # An end marker this close to the last MCU is the true one, whatever lies behind it.
 NEARLY_COMPLETE = 0.995
 MARKER_BYTES = 2
+SURPLUS_SHARE = 0.15
+SHORTEST_RUN_IN_PLAIN_PICTURE = 48
 MOST_MARKERS_RESTORED = 256
 
 
@@ -60,7 +63,11 @@ def as_damaged(structure: Structure, scan: Scan, first: Examined) -> Examined:
     evidence = first.evidence
     ends_there = evidence.pieces.flush[-1] and len(evidence) >= NEARLY_COMPLETE * evidence.total
     stop = scan.stop if ends_there else scan.far_stop
-    blanks = tuple(zero_runs(structure.data, scan.start, stop))
+    # Tables made for a plain picture give its commonest symbols zeros, so short runs are usual.
+    is_plain = any(ac.symbols[:1] == b"\0" for _, ac in evidence.coding.tables[:1])
+    shortest = SHORTEST_RUN_IN_PLAIN_PICTURE if is_plain else SHORTEST_ZERO_RUN
+    runs = zero_runs(structure.data, scan.start, stop)
+    blanks = tuple(run for run in runs if run[1] - run[0] >= shortest or run[1] == stop)
     if stop != scan.stop or (blanks and not _zeros_are_flat(evidence.coding)):
         kept = () if _zeros_are_flat(evidence.coding) else blanks
         evidence = _evidence(structure, scan, _stream(structure, scan, stop, kept))
@@ -70,6 +77,8 @@ def as_damaged(structure: Structure, scan: Scan, first: Examined) -> Examined:
     stream, restored = _with_markers_restored(evidence)
     if restored:
         evidence = _evidence(structure, scan, stream)
+    if evidence.coding.coefficients == 1 and len(scan.tables) > 1:
+        evidence = _evidence(structure, scan, rephased(evidence.stream, evidence.coding))
     return Examined(evidence, stop, blanks, restored)
 
 
@@ -149,11 +158,8 @@ def _surplus_zeros(
     blanks = []
     for start, end in sorted(runs, key=lambda run: run[0] - run[1]):
         count = 8 * (end - start) / bits
-        if (
-            surplus > count / 2
-            or (end == stop and not evidence.stream.closed)
-            or surplus > 0.9 * evidence.total
-        ):
+        is_tail = end == stop and not evidence.stream.closed
+        if surplus > SURPLUS_SHARE * count or is_tail:
             blanks.append((start, end))
             surplus -= count
     return tuple(sorted(blanks))

@@ -12,14 +12,13 @@ from blockmend.formats.jpeg.frame import COEFFICIENTS
 from blockmend.formats.jpeg.numbering import UNKNOWN, number_pieces
 from blockmend.formats.jpeg.picture import Picture, band_bits
 from blockmend.formats.jpeg.pieces import Pieces
+from blockmend.formats.jpeg.refinement import SLACK_BITS, Interval, salvage
 from blockmend.formats.jpeg.stream import Stream, unstuff, zero_runs
 from blockmend.formats.jpeg.structure import Scan, Structure
 
 UNSENT = -1
-# A fault in a refinement shows some way after it happened. This many blocks before are given up.
-REFINEMENT_GUARD = 128
-# Bytes that an encoder may leave unread at the end of an interval.
-SLACK_BITS = 16
+# In one scan, only this many intervals are searched for a way back into step.
+MOST_SEARCHED = 16
 # Shorter runs of zeros are common in AC scans of plain pictures.
 SHORTEST_BLANK = 96
 
@@ -128,27 +127,38 @@ class Progression:
         if table is None:
             return np.ones(total, bool), scan.start
         intervals, in_order = self._intervals(scan, stream, total)
-        firsts, due = intervals[:, 2], intervals[:, 3].copy()
-        # How many bits a block takes depends on its past, so reading ends where that is unknown.
-        unknown = (self.picture.missing | self.coarse)[order] & band_bits(header.first, header.last)
-        barriers = np.append(np.flatnonzero(unknown), total)
-        readable = np.minimum(due, barriers[np.searchsorted(barriers, firsts)] - firsts)
-        intervals[:, 3] = readable
+        starts, stops, firsts, due = intervals.T
         band = slice(header.first, header.last + 1)
         bands = np.ascontiguousarray(self.picture.blocks[order, band])
-        done, ends = band_decoding.refine(stream, intervals, table, bands, header.shift).T
+        done, ends, faulty = band_decoding.refine(stream, intervals, table, bands, header.shift)
+        # How many bits a block takes depends on its past, so reading goes astray where that is lost.
+        past = (self.picture.missing | self.coarse)[order] & band_bits(header.first, header.last)
+        astray = faulty | (past != 0)
+        exact = (done == due) & (stops - ends < SLACK_BITS)
+        ran_out = (done < due) & (stops == stream.stops[-1]) & (not stream.closed)
+        troubled = (
+            np.diff(np.append(0, np.cumsum(astray))[np.stack([firsts, firsts + done])], axis=0)[0]
+            > 0
+        )
 
-        left = intervals[:, 1] - ends
-        ran_out = (done < readable) & (left < 0) & (ends > stream.stops[-1]) & (not stream.closed)
-        broke = done < readable
-        misfits = (done == due) & (left >= SLACK_BITS)
-        kept = np.where(broke & ~ran_out, np.maximum(done - REFINEMENT_GUARD, 0), done)
-        # With a wrong length and no other sign, the fault may lie anywhere in the interval.
-        kept[misfits | (broke & (left < 0) & ~ran_out)] = 0
-        lost = ~_covered(firsts, kept, total)
+        lost, faults = ~_covered(firsts, done, total), list(stops[ran_out])
+        damaged = np.flatnonzero(troubled | ~(exact | ran_out)).tolist()
+        bad_bits = (
+            np.append(self._blank_bits(scan, stream), stream.false_markers) if damaged else stops
+        )
+        for count, n in enumerate(damaged):
+            own = slice(firsts[n], firsts[n] + due[n])
+            before = np.ascontiguousarray(self.picture.blocks[order[own], band])
+            interval = Interval(
+                stream, table, header.shift, starts[n], stops[n], before, past[own] != 0
+            )
+            bands[own], misread, bit = salvage(interval, bad_bits, count < MOST_SEARCHED)
+            lost[own] = False
+            lost[own][misread] = True
+            if not past[own][misread].any():
+                faults.append(bit)
         self.picture.blocks[order[~lost], band] = bands[~lost]
-        faults = np.minimum(ends, intervals[:, 1])[broke | misfits]
-        return lost, _first_fault(stream, faults, in_order)
+        return lost, _first_fault(stream, np.array(faults, int), in_order)
 
     def _refine_levels(self, scan: Scan, stream: Stream, order: Array) -> tuple[Bools, int | None]:
         total, per_mcu = order.shape

@@ -101,7 +101,7 @@ def read_again(
     bad = np.ones(len(evidence), bool)
     bad[layout.mcus[layout.present]] = False
     search = Search(examined.evidence, bad)
-    search.placer.hint = slope_guide(evidence, picture.blocks[order]).hint
+    search.placer.hint = search.standard.hint = slope_guide(evidence, picture.blocks[order]).hint
     return _searched(structure, earlier.scan, examined, search, previews)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.locate import priors, steps
-from blockmend.formats.jpeg.locate.evidence import IMPOSSIBLE_LEVELS
+from blockmend.formats.jpeg.locate.evidence import IMPOSSIBLE_LEVELS, Evidence
 from blockmend.formats.jpeg.locate.runs import Layout
 from blockmend.formats.jpeg.locate.seams import LEVEL, step_fit
 from blockmend.formats.jpeg.locate.suspects import CHOICE_COST, MOST_PER_MCU
@@ -24,7 +24,7 @@ MOST_DISORDER = 30.0
 # Whole rows of true seams are off by about this many levels, plus this share of their spread.
 ROW_ERROR, ROW_ERROR_SHARE = 0.12, 0.12
 MOST_CONTINUITY = 25.0
-LEAST_BUSY_SHARE = 0.8
+LEAST_BUSY_SHARE, SAMPLED_MCUS = 0.8, 1000
 # A flat area fits anywhere, so a good fit says little beside a bad one.
 MOST_FIT = 0.5
 IMPOSSIBLE_BLOCK = 12.0
@@ -62,6 +62,8 @@ class Case:
         """The evidence that holds up in a file known to have bad bits."""
         disorder = min(disorder, MOST_DISORDER)
         along_one_row = min(self.continuity, self.total / 2 + self.constancy)
+        if self.other_rows > CHOICE_COST:
+            along_one_row = max(along_one_row, self.constancy / 2)
         unexplained = OTHER_ROWS_WEIGHT * self.other_rows + along_one_row + disorder
         return min(self.total + min(disorder, self.total), unexplained)
 
@@ -140,14 +142,19 @@ def _around(layout: Layout, run: int, change: Array) -> Case:
     by_row = np.bincount(rows - rows[0], gains[changed].sum(0))
     loose = np.hypot(seams.spread, EDGE_VARIATION * change[:, None])
     constancy = seams.share * (fit - step_fit(step, loose) + np.log(loose / seams.spread))
-    busy = layout.evidence.blocks[layout.mcus[positions], 0, 1:].any(1)
     return Case(
         total=float(by_channel[changed].sum()),
         other_rows=float(by_row.sum() - by_row.max()),
         constancy=float(constancy.sum()),
         continuity=continuity(layout, positions),
-        is_drawn=busy.mean() < LEAST_BUSY_SHARE,
+        is_drawn=is_drawn(layout.evidence, layout.mcus[positions]),
     )
+
+
+def is_drawn(evidence: Evidence, mcus: Array) -> bool:
+    """Whether many of these MCUs, or of all, are perfectly flat, as they seldom are in a photograph."""
+    samples = (evidence.blocks[mcus], evidence.blocks[:: 1 + len(evidence) // SAMPLED_MCUS])
+    return any(sample[:, 0, 1:].any(1).mean() < LEAST_BUSY_SHARE for sample in samples)
 
 
 def _border(layout: Layout, run: int) -> tuple[Array, Array]:

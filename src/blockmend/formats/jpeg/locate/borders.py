@@ -55,7 +55,7 @@ def _reach(layout: Layout) -> int:
 def _stops(layout: Layout, number: int, run: Run, limit: int) -> tuple[Array, Array]:
     """Where a run may stop, in rising order, and the evidence for each."""
     firsts = layout.evidence.sequence.firsts
-    if run.closer != NOTHING and layout.placed[number].end <= layout.evidence.total:
+    if run.closer != NOTHING:
         return np.array([run.stop]), np.zeros(1)
     own_half = run.start + (len(run) + 1) // 2 if run.opener == NOTHING else run.start
     low = max(run.stop - _reach(layout), own_half, firsts[run.last_piece])

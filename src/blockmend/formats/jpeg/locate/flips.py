@@ -11,6 +11,7 @@ import numpy as np
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg import sequence
 from blockmend.formats.jpeg.locate import belonging
+from blockmend.formats.jpeg.locate.evidence import HALF_RANGE
 from blockmend.formats.jpeg.locate.runs import Layout, Placed
 from blockmend.formats.jpeg.locate.seams import LEVEL, TEMPER, Seams
 from blockmend.formats.jpeg.locate.steps import KNOWN, Steps
@@ -224,6 +225,8 @@ class FlipFinder:
             layout.tint_errors[:, window.lower]
             + (TINT_LEVELS + evidence.level_steps / 2) / TINT_ERRORS
         )
+        if window.upper == KNOWN and not layout.anchored.any():
+            error = error + HALF_RANGE
         off = np.abs(handed_on - measured) / error
         cost = TEMPER * np.square(off).sum(1) / 2
         return handed_on, np.where(off.max(1) <= TINT_ERRORS, cost, np.inf)

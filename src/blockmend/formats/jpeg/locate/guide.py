@@ -1,5 +1,7 @@
 """A thumbnail or preview as evidence for the place and tint of runs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from blockmend.core.types import Array
@@ -16,6 +18,8 @@ NOISE_VARIANCE = 1.0
 MCUS_PER_OBSERVATION, MOST_OBSERVATIONS, MOST_AGAINST = 6, 60, 35.0
 SHORTEST_RUN = 16
 RUNS_COMPARED = 8
+# The end of a run belongs elsewhere when it misfits this much less there.
+PROBE_MCUS, ELSEWHERE = 256, 0.6
 # A preview with other contrast than this still gives places, but no tints.
 GAIN_RANGE = (0.92, 1.08)
 TINT_SAMPLES, TINT_OBSERVATIONS, TINT_SPREAD = 256, 6.0, 1.5
@@ -58,6 +62,27 @@ class Guide:
         observations = min(len(run) / MCUS_PER_OBSERVATION, MOST_OBSERVATIONS)
         scores = np.maximum(observations * np.log(misfit.min() / misfit), -MOST_AGAINST)
         return np.pad(scores, (0, self.evidence.total - len(scores)), "edge")
+
+    def cuts(self, layout: Layout) -> list[int]:
+        """In each run whose end clearly belongs elsewhere, the MCU at which that begins."""
+        found = []
+        for one in layout.placed:
+            run, size = one.run, min(len(one.run) // 2, PROBE_MCUS)
+            if size < 2 * SHORTEST_RUN or size > self.evidence.total:
+                continue
+            probe = replace(run, start=run.stop - size)
+            misfit = self._misfit(probe)
+            best, now = int(misfit.argmin()), min(max(one.end - size, 0), len(misfit) - 1)
+            if misfit[best] < ELSEWHERE * misfit[now]:
+                errors = [self._errors(run, shift) for shift in (one.shift, best - probe.start)]
+                found.append(run.start + int(np.cumsum(errors[0] - errors[1]).argmin()))
+        return found
+
+    def _errors(self, run: Run, shift: int) -> Array:
+        """How badly each MCU of a run fits at a shift, whatever its tint."""
+        mcus = np.arange(run.start, run.stop)
+        off = self.own[:, mcus] - self.levels[:, np.clip(mcus + shift, 0, self.evidence.total - 1)]
+        return np.asarray(np.log1p(np.square(np.diff(off, prepend=off[:, :1]))).sum(0))
 
     def steps(self, layout: Layout) -> Steps | None:
         """The difference between the preview and each run, less its own cast."""

@@ -9,10 +9,10 @@ import numpy as np
 from blockmend.core.types import Floats
 from blockmend.formats.jpeg.locate import acquittal
 from blockmend.formats.jpeg.locate.runs import Layout, Run
-from blockmend.formats.jpeg.pieces import SCAN_END
-from blockmend.formats.jpeg.stream import SCAN_START
+from blockmend.formats.jpeg.pieces import NOTHING
 
 FEWEST_SEAMS = 10
+LARGEST_SHARE = 0.2
 # In nats for each MCU: the picture must continue this well for the lack of it to mean anything.
 LEAST_USUAL_CONTINUITY = 0.25
 # An outsider's seams fit worse than this on every side.
@@ -27,7 +27,10 @@ def find_outsiders(layout: Layout, above: Floats) -> list[Run]:
     parted = meets[owners[meets] != owners[meets - row]]
     doubted = []
     for number, one in enumerate(layout.placed):
-        if one.run.opener == SCAN_START or one.run.closer == SCAN_END:
+        between_cuts = (
+            one.run.opener == one.run.closer == NOTHING and 0 < number < len(layout.placed) - 1
+        )
+        if not between_cuts or len(one.run) > LARGEST_SHARE * len(owners):
             continue
         top, bottom = parted[owners[parted] == number], parted[owners[parted - row] == number]
         inside = np.arange(one.position + row, min(one.end, one.position + 2 * row, len(owners)))

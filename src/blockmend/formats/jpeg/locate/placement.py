@@ -19,7 +19,7 @@ OVERLAP = 8
 MOST_UPPER_RUNS = 4
 # Leaving a run out says that it is noise, or from another picture.
 DROP_COST, DROP_COST_PER_MCU, MOST_DROP_COST = 3.0, 0.8, 45.0
-PERFECT_DROP_COST = 15.0
+LONG_DROP_COST_PER_MCU, PERFECT_DROP_COST = 0.1, 15.0
 MOST_DROPPED_IN_A_ROW = 6
 # After this many pairs of runs, the rest are placed by markers and sizes alone.
 MOST_MATCHES = 3000
@@ -103,6 +103,7 @@ class Placer:
         ]
         if run.opener != SCAN_START:
             cost = min(DROP_COST + DROP_COST_PER_MCU * len(run), MOST_DROP_COST)
+            cost += LONG_DROP_COST_PER_MCU * len(run)
             cost += PERFECT_DROP_COST * self.evidence.in_perfect_piece[run.start]
             extended += [
                 _Path(p.score - cost, p.run, p.position, p.before, dropped=p.dropped + 1)

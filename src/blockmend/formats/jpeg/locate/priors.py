@@ -13,6 +13,7 @@ from blockmend.formats.jpeg.stream import SCAN_START
 PROVEN_MARKER, LIKELY_MARKER, LONE_MARKER = 200.0, 30.0, 8.0
 # A marker whose number was hit still lies between two intervals.
 WRONG_NUMBER_SHARE = 0.4
+SECOND_MARKER_SHARE = 0.02
 # An end marker right after an MCU. A small fault that is not found yet leaves it a little off.
 AT_END, NEAR_END, NEAR_END_MCUS = 30.0, 18.0, 6
 PAST_END_COST = 0.5
@@ -39,13 +40,26 @@ def of_position(evidence: Evidence, run: Run, positions: Array) -> Array:
     ends = positions + len(run)
     scores = wrap(evidence, run)[positions % evidence.columns]
     scores -= PAST_END_COST * np.maximum(ends - evidence.total - NEAR_END_MCUS, 0)
+    markers = []
     if run.opener >= 0:
-        scores += _marker(evidence, run.opener, run.piece, positions)
+        markers.append(_marker(evidence, run.opener, run.piece, positions))
     if run.closer >= 0:
-        scores += _marker(evidence, run.closer, run.last_piece + 1, ends)
-    elif run.closer == SCAN_END:
-        miss = np.abs(ends - evidence.total)
-        scores += np.where(miss == 0, AT_END, NEAR_END * (miss <= NEAR_END_MCUS))
+        markers.append(_marker(evidence, run.closer, run.last_piece + 1, ends))
+    if markers:
+        # A run that still hides a fault cannot satisfy both of its markers.
+        scores += np.max(markers, 0) + SECOND_MARKER_SHARE * np.min(markers, 0)
+    following = len(evidence) - run.stop
+    ends_well = evidence.pieces.closers[-1] == SCAN_END and evidence.pieces.flush[-1]
+    if (
+        ends_well
+        and run.last_piece == len(evidence.pieces.flush) - 1
+        and following <= evidence.columns
+    ):
+        miss = np.abs(ends + following - evidence.total)
+        near = NEAR_END / (1 + (miss / (NEAR_END_MCUS + following / 4)) ** 4)
+        # Short runs at the very end share this evidence, or each would count it again.
+        share = 1 if not following else min(len(run) / evidence.columns, 1)
+        scores += share * np.where(miss + following == 0, AT_END, near)
     return scores
 
 

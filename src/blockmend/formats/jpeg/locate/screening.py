@@ -1,5 +1,7 @@
 """Whether a scan with sound syntax hides a fault. In doubt, it does not."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from blockmend.formats.jpeg.locate import suspects, trial
@@ -12,6 +14,7 @@ FEWEST_ROWS, FEWEST_COLUMNS = 3, 6
 # The evidence in nats that makes a window worth a closer look.
 WORTH_WEIGHING = 25.0
 MOST_WEIGHED = 6
+MOST_SLIP, SLIP_WEIGHT = 2.0, 0.7
 
 
 def as_coded(evidence: Evidence) -> Layout:
@@ -33,5 +36,31 @@ def suspicion(evidence: Evidence) -> float:
         return 0.0
     layout = as_coded(evidence)
     found = suspects.peaks(suspects.tint_windows(layout), layout, WORTH_WEIGHING)
-    cases = trial.cases(layout, found[:MOST_WEIGHED])
-    return max((case.proof for case in cases), default=0.0)
+    most = _slip(evidence)
+    for position in found[:MOST_WEIGHED]:
+        if most <= PROOF:
+            most = max(most, trial.cases(layout, [position])[0].proof)
+    return most
+
+
+def _slip(evidence: Evidence) -> float:
+    """The evidence that one row's worth of MCUs fits better a step to the side.
+
+    That is how two faults show whose shifts cancel and which change no tint. Slanting stripes
+    fit better to the side too, but in the rows before and after as well.
+    """
+    whole, row = evidence.vertical, evidence.columns
+    seams = replace(whole, weights=whole.weights[:, :1])
+    above, below = whole.trailing[:, :1, :-row], whole.leading[:, :1, row:][..., 1:-1]
+    left, straight, right = (
+        seams.score(above[..., start : start + below.shape[2]], below) for start in range(3)
+    )
+    best = 0.0
+    for aside in (left, right):
+        totals = np.cumsum(np.clip(aside - straight, -MOST_SLIP, MOST_SLIP), dtype=float)
+        windows = totals[row:] - totals[:-row]
+        if len(windows) > 2 * row:
+            # The rows around must prefer to lie straight as clearly as this one prefers not to.
+            around = -np.maximum(windows[: -2 * row], windows[2 * row :])
+            best = max(best, float(np.minimum(windows[row:-row], around).max()))
+    return SLIP_WEIGHT * best

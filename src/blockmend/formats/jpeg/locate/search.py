@@ -43,6 +43,7 @@ class Search:
         self.bad = noise.find_noise(evidence) if bad is None else bad
         self.standard = Standard(evidence)
         self.forced = np.zeros(len(evidence), bool)
+        self.restored = np.zeros(len(evidence), bool)
         self.guide: Guide | None = None
 
     def run(self) -> Layout:
@@ -55,7 +56,9 @@ class Search:
 
     def follow(self, guide: Guide) -> Layout:
         """Lay the picture out again, with a preview as further evidence."""
-        self.guide, self.placer.hint = guide, guide.hint
+        self.guide = guide
+        self.placer.hint = self.standard.hint = guide.hint
+        self.acquitted[:] = False
         return self.run()
 
     def undo_flips(self, layout: Layout) -> list[Patch]:
@@ -88,7 +91,10 @@ class Search:
         return layout
 
     def _acquit(self, layout: Layout) -> bool:
+        strict = not self.standard.bad_bits
         verdicts = self.standard.verdicts(layout)
+        if strict and self.standard.bad_bits:
+            self.acquitted[:] = False
         margins = {verdict.lower: verdict.margin for verdict in verdicts}
         short = [len(one.run) < self.evidence.columns for one in layout.placed]
         changed = False
@@ -104,16 +110,17 @@ class Search:
                     max(skipped.start - ACQUITTED_REACH, 0), skipped.stop + ACQUITTED_REACH
                 )
                 self.acquitted[reach] = changed = True
+        for tail in self.standard.sound_tails(layout):
+            # A cut there that comes back on its own evidence stays.
+            if not self.restored[tail].any():
+                self.bad[tail] = False
+                self.restored[tail] = changed = True
         return changed
 
     def _cut_suspects(self, layout: Layout) -> bool:
         if not layout.placed:
             return False
         above = belonging.fit_above(layout)
-        if outsiders := find_outsiders(layout, above):
-            for run in outsiders:
-                self.evidence.broken[run.start : run.stop] = self.bad[run.start : run.stop] = True
-            return True
         misfit = -belonging.in_place(layout, above)
         shifts = suspects.shift_windows(layout, above)
         windows = np.maximum(suspects.tint_windows(layout), shifts)
@@ -122,12 +129,20 @@ class Search:
         found = [at for at in peaks if not self.acquitted[layout.mcus[at]]]
         found = found[: SUSPECTS_IN_A_ROUND + len(layout.placed)]
         cuts = layout.mcus[self._worth_placing(layout, found, shifts)].tolist()
+        if self.guide:
+            cuts += [mcu for mcu in self.guide.cuts(layout) if not self.acquitted[mcu]]
         self.bad[cuts] = True
-        forced = [] if cuts else shortfall.forced_cuts(layout, scores, self.forced)
+        if cuts:
+            return True
+        if outsiders := find_outsiders(layout, above):
+            for run in outsiders:
+                self.evidence.broken[run.start : run.stop] = self.bad[run.start : run.stop] = True
+            return True
+        forced = shortfall.forced_cuts(layout, scores, self.forced)
         self.bad[forced] = True
         for mcu in forced:
             self.forced[max(mcu - ACQUITTED_REACH, 0) : mcu + ACQUITTED_REACH] = True
-        return bool(cuts or forced)
+        return bool(forced)
 
     def _worth_placing(self, layout: Layout, positions: list[int], shifts: Floats) -> list[int]:
         """Leave out the cuts that fail even before anything is placed."""

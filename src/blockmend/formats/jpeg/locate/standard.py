@@ -7,6 +7,7 @@ import numpy as np
 from blockmend.formats.jpeg.locate import acquittal, priors
 from blockmend.formats.jpeg.locate.acquittal import Case
 from blockmend.formats.jpeg.locate.evidence import Evidence
+from blockmend.formats.jpeg.locate.placement import Hint
 from blockmend.formats.jpeg.locate.runs import Layout, Placed
 from blockmend.formats.jpeg.pieces import NOTHING
 
@@ -17,7 +18,7 @@ USUAL_MCUS, RARITY_PENALTY = 800, 5.0
 # With damage of another kind only, bad bits are this much rarer than if one had been seen.
 UNSEEN_BITS = 0.03
 # A shift needs less evidence where the count of MCUs has to come out right.
-SHIFT_WHEN_COUNTED, SHIFT_WHEN_OPEN = 10.0, 35.0
+SHIFT_WHEN_COUNTED, SHIFT_WHEN_OPEN = 10.0, 45.0
 MOST_DISORDER = 8.0
 # A bad bit costs at most this many MCUs.
 FEW_MCUS = 6
@@ -37,7 +38,13 @@ class Standard:
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
-        self.bad_bits = 0
+        pieces = evidence.pieces
+        misses = np.abs(pieces.counts - pieces.due)[pieces.flush & pieces.in_order]
+        self.bad_bits = max(
+            int(((misses > 0) & (misses <= FEW_MCUS)).sum()),
+            int(not misses.any() and pieces.are_sound(evidence.total)),
+        )
+        self.hint: Hint | None = None
 
     def verdicts(self, layout: Layout) -> list[Verdict]:
         """One for each run that follows a cut within its piece."""
@@ -47,16 +54,29 @@ class Standard:
             for verdict, case in judged
             if verdict.skipped.start < verdict.skipped.stop
         ]
-        self.bad_bits = sum(
+        proven = sum(
             verdict.margin > 0 and _lost_before(layout, verdict.lower) <= FEW_MCUS
             for verdict, _ in cuts
         )
+        self.bad_bits = max(self.bad_bits, proven)
         return [
             Verdict(v.lower, v.skipped, self.of_tint(case, v.skipped.start, v.skipped.stop))
             if case
             else v
             for v, case in cuts
         ]
+
+    def sound_tails(self, layout: Layout) -> list[slice]:
+        """The MCUs left out at the end of a piece that break nothing and would fill it exactly."""
+        evidence, pieces, tails = self.evidence, self.evidence.pieces, []
+        for one in {one.run.last_piece: one for one in layout.placed}.values():
+            piece = one.run.last_piece
+            tail = slice(one.run.stop, int(evidence.sequence.firsts[piece + 1]))
+            end = tail.stop + one.shift
+            fills = pieces.flush[piece] and (end == evidence.total or end % pieces.interval == 0)
+            if fills and tail.start < tail.stop and not evidence.broken[tail].any():
+                tails.append(tail)
+        return tails
 
     def of_tint(self, case: Case, start: int, stop: int) -> float:
         """The margin of a cut that leaves out MCUs `start` to `stop` and moves nothing."""
@@ -94,6 +114,14 @@ class Standard:
         gain = acquittal.shift_gain(
             layout, lower, uncut_shift, layout.tints[:, lower - 1] * follows
         )
+        if self.hint and (hinted := self.hint(one.run)) is not None:
+            now, uncut = np.clip([one.position, one.run.start + uncut_shift], 0, len(hinted) - 1)
+            gain = max(gain, 0) + hinted[now] - hinted[uncut]
+        elif not counted and acquittal.is_drawn(
+            evidence, np.arange(start, one.run.stop)[: evidence.columns]
+        ):
+            disorder = 0.0
+            gain /= 2
         needed = SHIFT_WHEN_COUNTED if counted else SHIFT_WHEN_OPEN
         return Verdict(lower, skipped, max(gain + disorder - needed, 1 - PROOF)), None
 

@@ -82,7 +82,7 @@ def touching(layout: Layout, positions: Array) -> Steps:
     step, spread = _meet(evidence.vertical, above, below)
     trends = []
     for inner, outer in ((positions - row, positions - 2 * row), (positions, positions + row)):
-        valid = _same_run(layout, inner, outer)
+        valid = _in_step(layout, inner, outer)
         upper, lower = (layout.mcus[np.where(valid, p, inner)] for p in np.sort([inner, outer], 0))
         own, own_spread = _meet(evidence.vertical, upper, lower)
         weight = valid / (FREEDOM * np.square(own_spread) + np.square(own))
@@ -103,7 +103,7 @@ def _apart(layout: Layout, first: Array, second: Array) -> Steps:
     inside = [levels[:, above] - rim_above[LEVEL], rim_below[LEVEL] - levels[:, below]]
     slopes = []
     for inner, step in ((first, -row), (second, row)):
-        outer = np.where(_same_run(layout, inner, inner + step), inner + step, inner)
+        outer = np.where(_in_step(layout, inner, inner + step), inner + step, inner)
         slopes.append(
             (levels[:, layout.mcus[inner]] - levels[:, layout.mcus[outer]]) * np.sign(step)
         )
@@ -135,9 +135,11 @@ def _parted(layout: Layout, positions: Array) -> tuple[Array, Array]:
     return positions[parted], positions[parted + 1]
 
 
-def _same_run(layout: Layout, positions: Array, others: Array) -> Bools:
+def _in_step(layout: Layout, positions: Array, others: Array) -> Bools:
+    """Whether MCUs lie as far apart in the picture as in the stream."""
     inside = np.clip(others, 0, len(layout.owners) - 1)
-    return np.asarray((inside == others) & (layout.owners[inside] == layout.owners[positions]))
+    in_step = layout.mcus[inside] - layout.mcus[positions] == others - positions
+    return np.asarray((inside == others) & layout.present[inside] & in_step)
 
 
 def _meet(seams: Seams, first: Array, second: Array) -> tuple[Floats, Floats]:

@@ -10,7 +10,15 @@ import numpy as np
 from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.locate.runs import Layout
-from blockmend.formats.jpeg.locate.seams import FREEDOM, LEVEL, SPREAD, TEMPER, shape_score
+from blockmend.formats.jpeg.locate.seams import (
+    FREEDOM,
+    LEVEL,
+    SPREAD,
+    TEMPER,
+    Seams,
+    shape_score,
+    step_fit,
+)
 
 # Each tint tried stands for those around it, by a spread of this share of itself.
 TINTS = np.array([-54, -18, -6, -2, -0.8, 0.8, 2, 6, 18, 54], np.float32)
@@ -59,12 +67,19 @@ def shift_windows(layout: Layout, fit_above: Floats) -> Floats:
     meets = layout.present[:-row] & layout.present[row:]
     gains = np.zeros((3, evidence.total), np.float32)
     gains[1] = np.minimum(-fit_above, MOST_PER_MCU)
-    straight = shape_score(above, below, seams.weights).sum(0)
+    straight = _fit_but_for_tint(above, below, seams)
     for gain, upper, lower in ((0, slice(-1), slice(1, None)), (2, slice(1, None), slice(-1))):
-        slanted = shape_score(above[..., upper], below[..., lower], seams.weights).sum(0)
+        slanted = _fit_but_for_tint(above[..., upper], below[..., lower], seams)
         change = np.clip(TEMPER * (slanted - straight[lower]), -MOST_PER_MCU, MOST_PER_MCU)
         gains[gain, row:][lower] = change * meets[upper] * meets[lower]
     return _windows(gains, _bounds(layout), row) - CHOICE_COST
+
+
+def _fit_but_for_tint(above: Floats, below: Floats, seams: Seams) -> Floats:
+    """How well shapes meet, and how little the step changes from one MCU to the next."""
+    step, spread = above[LEVEL] - below[LEVEL], above[SPREAD] + below[SPREAD]
+    change = step_fit(step - np.roll(step, 1, 1), np.hypot(spread, np.roll(spread, 1, 1)))
+    return np.asarray((shape_score(above, below, seams.weights) + change / 2).sum(0))
 
 
 def peaks(scores: Floats, layout: Layout, threshold: float) -> list[int]:

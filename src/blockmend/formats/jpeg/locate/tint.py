@@ -41,15 +41,14 @@ def solve(layout: Layout, *further: Steps | None) -> None:
         _solve_group(layout, group, nodes, steps.where(usable))
     if layout.anchored.any() or (steps.upper == KNOWN).any():
         return
-    first = layout.placed[0].run
-    if (
-        first.piece == 0
-        and first.start <= FEW_MCUS
-        and layout.evidence.pieces.openers[0] == SCAN_START
-    ):
-        # A fault in the very first MCUs changes the tint less than any guess would.
-        layout.tints -= layout.tints[:, :1].copy()
-    else:
+    evidence, first = layout.evidence, layout.placed[0].run
+    layout.tints -= layout.tints[:, :1].copy()
+    head = evidence.levels[:, first.start : first.stop]
+    # A fault in the very first MCUs usually changes the tint less than any guess would.
+    is_early = (
+        evidence.pieces.openers[0] == SCAN_START and not first.piece and first.start <= FEW_MCUS
+    )
+    if not is_early or (np.abs(head) > HALF_RANGE + 1).mean() > OUTLIER_SHARE:
         _guess_cast(layout)
 
 
