@@ -1,0 +1,1 @@
+"""Trains and exports the concealment network. The package never imports this."""
