@@ -21,6 +21,7 @@ MOST_VOTES = 2000
 # A fault is located to within an MCU or so of its first wrong byte.
 BLAME_BYTES = 48
 FAULT_COST, LOST_MCU_COST = 30.0, 4.0
+SOUND_BONUS, CLEARLY_BETTER = 1e9, 4.0
 # A download that began again repeats this much of the file's start, at the least.
 RESTART_PREFIX = 256
 
@@ -28,11 +29,11 @@ RESTART_PREFIX = 256
 def best_of(data: bytes, copies: tuple[bytes, ...], analyse: Analyser) -> Analysis:
     """The analysis of a file, completed from its copies if it is damaged."""
     own = _tried(data, analyse, must=not copies)
-    if own and not own.findings:
+    if own and not own.findings and not copies:
         return own
     notes = []
     again = data.find(data[:RESTART_PREFIX], RESTART_PREFIX) if len(set(data[:64])) > 4 else -1
-    if again > 0 and (own is None or again < own.structure.scans[-1].far_stop):
+    if again > 0 and (own is None or (own.findings and again < own.structure.scans[-1].far_stop)):
         problem = "the file breaks off and then starts again from its beginning"
         notes.append(Finding("inserted", problem, "took the good parts of both attempts", again))
         data, copies = data[again:], (data[:again], *copies)
@@ -48,6 +49,8 @@ def best_of(data: bytes, copies: tuple[bytes, ...], analyse: Analyser) -> Analys
             action = f"took {joined.taken:,} bytes from {name}"
             notes.append(Finding("copy", "bytes are wrong or missing", action, joined.first))
         data = joined.data if joined else data
+    if own and not own.findings and data == own.structure.data:
+        return own
     analysis = analyse(data)
     analysis.findings[:0] = notes
     return analysis
@@ -87,8 +90,10 @@ def _join(
                 ours, theirs, disputes, [default if s is None else s for s in sides]
             )
             troubles.append(_troubles(_tried(data, analyse), spans))
+        # A file that shows no fault is only changed on clear evidence.
+        margin = CLEARLY_BETTER if np.mean(troubles[0]) < -SOUND_BONUS / 2 else 0
         judged = zip(sides, *troubles, strict=True)
-        sides = [int(other < own) if side is None else side for side, own, other in judged]
+        sides = [int(other < own - margin) if side is None else side for side, own, other in judged]
     chosen = [d for d, side in zip(disputes, sides, strict=True) if side]
     data, _ = _build(ours, theirs, disputes, sides)
     taken = sum(max(len(d.theirs), 1) for d in chosen)
@@ -121,8 +126,6 @@ def _troubles(analysis: Analysis | None, spans: list[range]) -> list[float]:
     """For each span of the file, how wrong the picture looks where it is decoded."""
     if analysis is None:
         return [np.inf] * len(spans)
-    if not analysis.findings:
-        return [-np.inf] * len(spans)
     starts, stops = np.array([(span.start, span.stop) for span in spans]).T
     # What lies outside the scans that were placed can only be judged by the file as a whole.
     troubles = np.full(len(spans), float(len(analysis.findings)))
@@ -145,4 +148,4 @@ def _troubles(analysis: Analysis | None, spans: list[range]) -> list[float]:
                 starts - BLAME_BYTES <= gap.bytes_.stop
             )
             troubles[near] += FAULT_COST + LOST_MCU_COST * len(gap.positions)
-    return [float(trouble) for trouble in troubles]
+    return [float(trouble) for trouble in troubles - SOUND_BONUS * (not analysis.findings)]

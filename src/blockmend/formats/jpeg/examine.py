@@ -11,7 +11,7 @@ from blockmend.formats.jpeg.huffman import Table
 from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.pieces import Pieces
 from blockmend.formats.jpeg.rephase import rephased
-from blockmend.formats.jpeg.segments import RESTART_NUMBERS
+from blockmend.formats.jpeg.segments import RESTART_NUMBERS, RST0, RST7
 from blockmend.formats.jpeg.sequence import Coding, Sequence
 from blockmend.formats.jpeg.stream import AFTER_BLANK, SHORTEST_ZERO_RUN, Stream, unstuff, zero_runs
 from blockmend.formats.jpeg.structure import Scan, Structure
@@ -198,7 +198,10 @@ def _split_at_interval(evidence: Evidence, decoded: Sequence, piece: int) -> tup
     if not stream.bits(end, stop).all():
         return None
     own = slice(piece, piece + 1)
-    for skipped in (MARKER_BYTES, 0, 1):
+    first, second = np.resize(np.packbits(stream.bits(stop, stop + 8 * MARKER_BYTES)), 2)
+    # Skipping too much or too little may fall back into step too, so the likelier goes first.
+    half_a_marker = first == 0xFF or RST0 <= second <= RST7
+    for skipped in (MARKER_BYTES, 0, 1) if half_a_marker else (0, MARKER_BYTES, 1):
         starts: Array = np.array([stop + 8 * skipped])
         if starts[0] < stream.stops[piece]:
             rest = sequence.decode(

@@ -1,7 +1,6 @@
 """Huffman tables: the standard ones, look-up arrays for decoding, and optimal ones for writing."""
 
 import functools
-import heapq
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,15 +94,22 @@ def lookup(tables: tuple[Table, ...]) -> tuple[Array, Array]:
 def optimal(frequencies: Array) -> Table:
     """The best table for these symbol counts that JPEG allows, by package-merge."""
     # A symbol that never occurs takes the all-ones code, which the standard reserves.
-    leaves: list[tuple[int, tuple[int, ...]]] = [(0, (SYMBOLS,))]
-    leaves += sorted((int(n), (symbol,)) for symbol, n in enumerate(frequencies) if n)
-    level = leaves
+    used = np.flatnonzero(frequencies)
+    used = used[np.argsort(frequencies[used], kind="stable")]
+    leaves = np.append(0, frequencies[used])
+    level, is_leaf = leaves, [np.ones(len(leaves), bool)]
     for _ in range(LONGEST_CODE - 1):
-        pairs = zip(level[::2], level[1::2], strict=False)
-        packages = [(a[0] + b[0], a[1] + b[1]) for a, b in pairs]
-        level = list(heapq.merge(leaves, packages, key=lambda item: item[0]))
-    chosen = [symbol for _, symbols in level[: 2 * len(leaves) - 2] for symbol in symbols]
-    lengths = np.bincount(np.array(chosen, int), minlength=SYMBOLS + 1)[:SYMBOLS]
-    symbols = sorted(np.flatnonzero(lengths).tolist(), key=lambda symbol: lengths[symbol])
+        merged = np.append(leaves, level[:-1:2] + level[1::2])
+        order = np.argsort(merged, kind="stable")
+        level = merged[order]
+        is_leaf.append(order < len(leaves))
+    # Each level's chosen leaves, always the rarest, grow a bit longer; its packages are opened.
+    lengths, chosen = np.zeros(len(leaves), int), 2 * len(leaves) - 2
+    for flags in reversed(is_leaf):
+        count = int(flags[:chosen].sum())
+        lengths[:count] += 1
+        chosen = 2 * (chosen - count)
+    lengths = lengths[1:]
+    symbols = used[np.lexsort((used, lengths))].tolist()
     counts = np.bincount(lengths, minlength=LONGEST_CODE + 1)[1:]
     return Table(bytes(counts.tolist()), bytes(symbols))

@@ -8,6 +8,7 @@ import numpy as np
 from blockmend.core.types import Finding
 from blockmend.formats.jpeg import account, examine
 from blockmend.formats.jpeg.examine import Examined
+from blockmend.formats.jpeg.frame import COEFFICIENTS
 from blockmend.formats.jpeg.locate import screening
 from blockmend.formats.jpeg.locate.flips import Patch
 from blockmend.formats.jpeg.locate.steps import KNOWN
@@ -22,7 +23,6 @@ from blockmend.formats.jpeg.structure import Scan, Structure
 
 # Previews are tried largest first, and a smaller one has to agree this much better to be taken.
 SMALLER_PREVIEW_MARGIN = 0.02
-STORE_MCUS = 4096
 # Blocks that lack their AC coefficients would all seem to meet badly.
 MOST_WITHOUT_DETAIL = 0.1
 
@@ -47,14 +47,21 @@ class ScanReading:
         offsets = np.rint(layout.tints / evidence.level_steps[:, None]).astype(np.int16)[channels].T
         # DC values must stay this small, or their differences could not be coded again.
         largest = (1 << (picture.frame.precision + 2)) >> shift
-        present = np.flatnonzero(layout.present)
-        for start in range(0, len(present), STORE_MCUS):
-            positions = present[start : start + STORE_MCUS]
-            blocks = evidence.sequence.blocks[layout.mcus[positions]]
-            levels = blocks[..., 0] + offsets[layout.owners[positions]]
-            blocks[..., 0] = np.clip(levels, -largest, largest - 1) << shift
-            picture.blocks[order[positions], :width] = blocks
-        picture.missing[order[present]] &= ~band_bits(0, width - 1)
+        in_storage_order = self.scan.header.components == picture.frame.grid.components
+        stored = picture.blocks.reshape(len(order), -1, COEFFICIENTS) if in_storage_order else None
+        for number, one in enumerate(layout.placed):
+            own = np.flatnonzero(layout.owners[max(one.position, 0) : max(one.end, 0)] == number)
+            if not len(own):
+                continue
+            first, last = (max(one.position, 0) + int(at) for at in (own[0], own[-1] + 1))
+            blocks = evidence.sequence.blocks[first - one.shift : last - one.shift]
+            if stored is None:
+                picture.blocks[order[first:last], :width] = blocks
+            else:
+                stored[first:last, :, :width] = blocks
+            levels = np.clip(blocks[..., 0] + offsets[number], -largest, largest - 1)
+            picture.blocks[order[first:last], 0] = levels << shift
+            picture.missing[order[first:last]] &= ~band_bits(0, width - 1)
         for patch in self.patches:
             own = order[patch.position : patch.position + len(patch.blocks)]
             levels = patch.blocks[..., 0] + (0 if patch.upper == KNOWN else offsets[patch.upper])
@@ -75,6 +82,13 @@ def read(structure: Structure, scan: Scan, examined: Examined, previews: Preview
     if examined.is_sound and (levels_only or not screening.hides_a_fault(examined.evidence)):
         return ScanReading(scan, examined, screening.as_coded(examined.evidence))
     examined = examine.as_damaged(structure, scan, examined)
+    if (
+        examined.restored_markers
+        and examined.is_sound
+        and not screening.hides_a_fault(examined.evidence)
+    ):
+        layout = screening.as_coded(examined.evidence)
+        return ScanReading(scan, examined, layout, account.findings(examined, layout, [], 0))
     return _searched(structure, scan, examined, Search(examined.evidence), previews)
 
 

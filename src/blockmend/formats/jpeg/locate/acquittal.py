@@ -28,6 +28,7 @@ LEAST_BUSY_SHARE, SAMPLED_MCUS = 0.8, 1000
 # A flat area fits anywhere, so a good fit says little beside a bad one.
 MOST_FIT = 0.5
 IMPOSSIBLE_BLOCK = 12.0
+SMOOTH_SPREAD = 3.0
 ASIDE = (-5, -2, 2, 5)
 
 
@@ -45,8 +46,8 @@ class Case:
     """That the picture goes on across the step, as it does not at a horizon or a border."""
     impossible: float = 0.0
     """That without it, blocks would be darker than black or brighter than white."""
-    is_drawn: bool = False
-    """Whether its blocks are flat. A drawing may have any step anywhere."""
+    is_smooth: bool = False
+    """Whether it lies in a smooth part of a photograph. A drawing may have any step anywhere."""
 
     @property
     def proof(self) -> float:
@@ -56,7 +57,7 @@ class Case:
         in_detail = min(self.total, 2 * self.continuity, not_an_edge)
         in_detail = max(in_detail, self.impossible)
         # A smooth sky shows no continuity.
-        return in_detail if self.is_drawn else max(in_detail, min(self.other_rows, self.constancy))
+        return max(in_detail, min(self.other_rows, self.constancy) if self.is_smooth else 0)
 
     def likelihood(self, disorder: float) -> float:
         """The evidence that holds up in a file known to have bad bits."""
@@ -147,7 +148,8 @@ def _around(layout: Layout, run: int, change: Array) -> Case:
         other_rows=float(by_row.sum() - by_row.max()),
         constancy=float(constancy.sum()),
         continuity=continuity(layout, positions),
-        is_drawn=is_drawn(layout.evidence, layout.mcus[positions]),
+        is_smooth=np.median(seams.spread[0]) < SMOOTH_SPREAD
+        and not is_drawn(layout.evidence, layout.mcus[positions]),
     )
 
 

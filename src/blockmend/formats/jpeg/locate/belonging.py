@@ -4,13 +4,15 @@ import numpy as np
 
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.locate.runs import Layout
-from blockmend.formats.jpeg.locate.seams import LEVEL
+from blockmend.formats.jpeg.locate.seams import LEVEL, SPREAD
 
 # Just before and after a fault the symbols are true ones, so they can condemn but hardly acquit.
 MOST_FROM_SYMBOLS, SYMBOL_WEIGHT = 2.0, 0.6
 MOST_FROM_INSIDE = 1.0
 # What one side of an MCU can say. A true edge may lie on it.
 SIDE_RANGE = (-6.0, 3.0)
+# Misses of a level or so are rounding.
+MISS_FLOOR = 1.0
 
 
 def own_fit(layout: Layout, mcus: Array) -> Floats:
@@ -67,19 +69,6 @@ def in_place(layout: Layout, above: Floats) -> Floats:
     return np.asarray(total * layout.present)
 
 
-def complaints(layout: Layout) -> Floats:
-    """For each position, the sum of all that speaks against the MCU there, with nothing for it."""
-    evidence, row, mcus = layout.evidence, layout.evidence.columns, layout.mcus
-    total = evidence.own_complaints[mcus]
-    joined = (np.diff(mcus) == 1) & (np.arange(1, evidence.total) % row != 0)
-    left = -np.minimum(evidence.follow_seams, 0).sum(0)[mcus[1:]] * joined
-    above = -np.minimum(_seams_above(layout), 0).sum(0)
-    for stride, seam in ((1, left), (row, above)):
-        total[stride:] += seam
-        total[:-stride] += seam
-    return np.asarray(total * layout.present)
-
-
 def unclipped(layout: Layout) -> Floats:
     """For each position, all evidence on the MCU there, to choose between two versions of it."""
     evidence, row = layout.evidence, layout.evidence.columns
@@ -89,3 +78,47 @@ def unclipped(layout: Layout) -> Floats:
     total[:-1] += left[1:]
     total[:-row] += above[row:]
     return np.asarray(total)
+
+
+def strangeness(layout: Layout) -> Floats:
+    """For each position, how badly its worst block misses its neighbours on all four sides.
+
+    A wrong coefficient shows on every side of its block, and a true edge on one or two. Each
+    miss is measured against the neighbour's roughness alone, since the error roughens the block.
+    """
+    evidence, row = layout.evidence, layout.evidence.columns
+    shape = (len(evidence.coding.grid.channels), evidence.total)
+    total, sides = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    for (outer, inner), stride in zip(evidence.both_axes, (row, 1), strict=True):
+        meets = layout.present[:-stride] & layout.present[stride:]
+        meets &= (stride == row) | (np.arange(1, evidence.total)[: len(meets)] % row != 0)
+        before, after = slice(-stride), slice(stride, None)
+        pairs = (
+            (
+                outer,
+                layout.rims(outer, False, before),
+                layout.rims(outer, True, after),
+                before,
+                after,
+                meets,
+            ),
+            (
+                inner,
+                inner.trailing.take(layout.mcus, 2),
+                inner.leading.take(layout.mcus, 2),
+                slice(None),
+                slice(None),
+                True,
+            ),
+        )
+        for seams, first, second, first_at, second_at, valid in pairs:
+            miss = np.sqrt(np.square(first[:SPREAD] - second[:SPREAD]).sum(0))
+            for slots, at, other in (
+                (seams.slots[0], second_at, first),
+                (seams.slots[1], first_at, second),
+            ):
+                total[slots, at] += (
+                    np.log((miss + MISS_FLOOR) / (other[SPREAD] + MISS_FLOOR)) * valid
+                )
+                sides[slots, at] += valid
+    return np.asarray((total / np.maximum(sides, 3)).max(0) * layout.present)

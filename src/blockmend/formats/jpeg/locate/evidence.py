@@ -101,33 +101,23 @@ class Evidence:
     def horizontal(self) -> Seams:
         return self._horizontal[0]
 
-    @cached_property
-    def inner_seams(self) -> Floats:
-        """(seams, MCUs): the evidence that the blocks within each MCU belong together."""
-        both = (self._vertical[1], self._horizontal[1])
-        return np.concatenate([inner.each(inner.trailing, inner.leading) for inner in both])
+    @property
+    def both_axes(self) -> tuple[tuple[Seams, Seams], tuple[Seams, Seams]]:
+        """The outer and inner seams, first the vertical and then the horizontal."""
+        return self._vertical, self._horizontal
 
     @cached_property
     def inner_fit(self) -> Floats:
-        return np.asarray(self.inner_seams.sum(0))
-
-    @cached_property
-    def follow_seams(self) -> Floats:
-        """(seams, MCUs): the evidence that each lies just right of the one before in the stream."""
-        rims = self.horizontal
-        fit = np.zeros(rims.leading.shape[1:], np.float32)
-        fit[:, 1:] = rims.each(rims.trailing[..., :-1], rims.leading[..., 1:])
-        return fit
+        """The evidence that the blocks within each MCU belong together."""
+        scores = [inner.score(inner.trailing, inner.leading) for _, inner in self.both_axes]
+        return np.asarray(np.sum(scores, 0))
 
     @cached_property
     def follow_fit(self) -> Floats:
-        return np.asarray(self.follow_seams.sum(0))
-
-    @cached_property
-    def own_complaints(self) -> Floats:
-        """All that speaks against each MCU from within, with nothing for it."""
-        symbols = seams.TEMPER * np.minimum(self._block_plausibility, 0).sum(1)
-        return np.asarray(-symbols - np.minimum(self.inner_seams, 0).sum(0))
+        """The evidence that each MCU lies just right of the one before it in the stream."""
+        rims, fit = self.horizontal, np.zeros(len(self), np.float32)
+        fit[1:] = rims.score(rims.trailing[..., :-1], rims.leading[..., 1:])
+        return fit
 
     @cached_property
     def model(self) -> Plausibility:
@@ -136,11 +126,8 @@ class Evidence:
     @cached_property
     def plausibility(self) -> Floats:
         """The evidence that each MCU is true data and not noise."""
-        return np.asarray(np.minimum(self._block_plausibility, MOST_CREDIT).sum(1))
-
-    @cached_property
-    def _block_plausibility(self) -> Floats:
-        return self.model.of_blocks(self.sequence.blocks, np.arange(len(self)))
+        scores = self.model.of_blocks(self.sequence.blocks, np.arange(len(self)))
+        return np.asarray(np.minimum(scores, MOST_CREDIT).sum(1))
 
     @cached_property
     def _vertical(self) -> tuple[Seams, Seams]:

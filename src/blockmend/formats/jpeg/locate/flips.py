@@ -27,11 +27,13 @@ MOST_JUDGED = 1200
 # How far the tint that a flip hands on may be from the measured one: errors, plus levels.
 TINT_ERRORS, TINT_LEVELS = 3.5, 0.4
 MOST_COMPLAINT = 11.0
-# Where only looks suggest a fault: how odd an MCU must be, and how much a flip must improve it.
-LEAST_COMPLAINT, LEAST_IMPROVEMENT = 6.0, 7.0
-# The more MCUs, the odder the oddest true one.
-SIZE_PENALTY, USUAL_MCUS = 3.0, 2000
-MOST_SUSPECTS = 10
+# Where only looks suggest a fault, a flip must improve the MCU by this many nats: more in a large
+# picture, whose oddest true block is odder, and less for a block that is strange to begin with.
+LEAST_IMPROVEMENT, SIZE_PENALTY, USUAL_MCUS = 3.5, 2.0, 2000
+USUAL_STRANGENESS, MOST_STRANGENESS, STRANGENESS_WEIGHT = 1.8, 2.5, 3.0
+# Such flips are about as many as those that broke something.
+FEW_FLIPS_PENALTY = 5.0
+MOST_SUSPECTS = 24
 SYMBOL_WEIGHT = TEMPER
 EXACT = 1e-3
 
@@ -93,15 +95,18 @@ class FlipFinder:
     def by_looks(self, known: list[Patch]) -> list[Patch]:
         """Flips that spoilt one block and nothing after it."""
         patches: list[Patch] = []
-        complaints = belonging.complaints(self.layout)
+        strangeness = belonging.strangeness(self.layout)
         least_gain = LEAST_IMPROVEMENT + SIZE_PENALTY * np.log1p(self.evidence.total / USUAL_MCUS)
+        least_gain += FEW_FLIPS_PENALTY / len(known)
         for patch in known:
-            complaints[patch.position : patch.position + len(patch.blocks)] = 0
-        for position in np.argsort(-complaints)[:MOST_SUSPECTS].tolist():
-            if complaints[position] > LEAST_COMPLAINT:
-                window = self._around_mcu(position)
-                if window and (patch := self._best_flip(window, least_gain)):
-                    patches.append(patch)
+            strangeness[patch.position : patch.position + len(patch.blocks)] = 0
+        for position in np.argsort(-strangeness)[:MOST_SUSPECTS].tolist():
+            beyond = min(float(strangeness[position]), MOST_STRANGENESS) - USUAL_STRANGENESS
+            window = self._around_mcu(position) if strangeness[position] > 0 else None
+            if window and (
+                patch := self._best_flip(window, least_gain - STRANGENESS_WEIGHT * beyond)
+            ):
+                patches.append(patch)
         return patches
 
     def _around_gap(self, lower: int, margin: int) -> _Window | None:

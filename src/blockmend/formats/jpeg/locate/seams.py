@@ -23,6 +23,8 @@ TEMPER = 0.5
 # Between unrelated blocks a step spreads this many times wider, plus `Model.unrelated` levels.
 UNRELATED_WIDENING = 2.5
 SHAPE_FLOOR = 10.0
+# However fine the quantisers, the samples were rounded once.
+LEAST_SPREAD = 0.06
 # A block with no AC coefficients takes its spread from the steps to its neighbours in the stream.
 DC_ONLY_SPREAD = 0.3
 CHUNK_MCUS = 1024
@@ -57,6 +59,8 @@ class Seams:
     """The component of each seam."""
     weights: Floats
     """(5, seams, 1): the shape weights and the unrelated spread of each."""
+    slots: tuple[Array, Array]
+    """Which block of the MCU each leading rim belongs to, and each trailing one."""
 
     def score(self, first: Floats, second: Floats) -> Floats:
         """The evidence that trailing rims `first` touch leading rims `second`, for each MCU."""
@@ -114,13 +118,15 @@ def measure(
         channels = grid.channels[leads]
         weights = np.array([(*models[c].shape, models[c].unrelated) for c in channels], np.float32)
         weights = weights.reshape(-1, RIM_TERMS).T[..., None]
-        return Seams(rims[0].take(leads, 1), rims[1].take(trails, 1), channels, weights)
+        return Seams(
+            rims[0].take(leads, 1), rims[1].take(trails, 1), channels, weights, (leads, trails)
+        )
 
     return gather(slice(1), slice(-1, None)), gather(slice(1, None), slice(-1))
 
 
 def _fill_rims(rims: Floats, blocks: Array, steps: Array, model: Model, vertical: bool) -> None:
-    floor = model.coarseness * float(steps[:3].mean()) / BLOCK
+    floor = max(model.coarseness * float(steps[:3].mean()) / BLOCK, LEAST_SPREAD)
     if blocks.shape[2] == 1:
         levels = blocks[..., 0].T * np.float32(steps[0] / BLOCK)
         jumps = np.abs(np.diff(levels, prepend=levels[:, :1], append=levels[:, -1:]))

@@ -29,8 +29,6 @@ SUSPECTS_IN_A_ROUND = 8
 MOST_LOCAL = 12.0
 # A cut that was taken back is not tried again within this many MCUs.
 ACQUITTED_REACH = 3
-# Eight whole intervals can vanish and leave the markers in order. Then a full row misfits.
-SHIFT_IN_PERFECT_INTERVAL = 150.0
 
 
 class Search:
@@ -67,7 +65,7 @@ class Search:
             return []
         finder = FlipFinder(layout)
         patches = finder.in_gaps()
-        if patches or self.standard.bad_bits:
+        if patches:
             patches += finder.by_looks(patches)
         if links := tint_links(patches):
             tint.solve(layout, links, self.guide.steps(layout) if self.guide else None)
@@ -149,10 +147,8 @@ class Search:
         kept = []
         for at, case in zip(positions, trial.cases(layout, positions), strict=True):
             mcu = layout.mcus[at]
-            if self.evidence.in_perfect_piece[mcu]:
-                may_shift = shifts[at] > SHIFT_IN_PERFECT_INTERVAL
-            else:
-                may_shift = shifts[at] > 0 or case.total > 2 * WORTH_TRYING
+            may_shift = shifts[at] > 0 or case.total > 2 * WORTH_TRYING
+            may_shift &= not self.evidence.in_perfect_piece[mcu]
             if may_shift or self.standard.of_tint(case, mcu, mcu + 1) > -WORTH_TRYING / 2:
                 kept.append(at)
             self.acquitted[mcu] = True

@@ -18,6 +18,15 @@ def forced_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
     evidence, pieces, cuts = layout.evidence, layout.evidence.pieces, []
     for piece, group in itertools.groupby(layout.placed, lambda one: one.run.last_piece):
         own = list(group)
+        if (
+            piece == len(pieces.counts) - 1
+            and pieces.perfect[piece]
+            and pieces.closers[piece] != NOTHING
+        ):
+            # Eight whole intervals can vanish and leave every marker in order.
+            open_ = np.where(layout.present & ~tried[layout.mcus], scores, -np.inf)
+            if own[-1].end < evidence.total and open_.max() > RIVAL_TO_LOST_END:
+                cuts.append(int(layout.mcus[open_.argmax()]))
         if pieces.perfect[piece] or pieces.closers[piece] == NOTHING or not pieces.flush[piece]:
             continue
         end = int(evidence.sequence.firsts[piece + 1]) + own[-1].shift

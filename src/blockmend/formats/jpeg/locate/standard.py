@@ -10,6 +10,7 @@ from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.locate.placement import Hint
 from blockmend.formats.jpeg.locate.runs import Layout, Placed
 from blockmend.formats.jpeg.pieces import NOTHING
+from blockmend.formats.jpeg.segments import RESTART_NUMBERS
 
 # In nats: the proof that convicts by itself, and the likelihood that does among other bad bits.
 PROOF, LIKELIHOOD = 40.0, 12.0
@@ -105,7 +106,8 @@ class Standard:
         if one.shift == uncut_shift:
             case = acquittal.case(layout, lower)
             return Verdict(lower, skipped, case.proof - PROOF), case
-        if self._makes_up_the_count(layout, one):
+        whole_rounds = (one.shift - uncut_shift) % (RESTART_NUMBERS * evidence.pieces.interval) == 0
+        if whole_rounds or self._makes_up_the_count(layout, one):
             return Verdict(lower, skipped, np.inf), None
         disorder = priors.disorder(evidence, start, one.run.start)
         disorder = min(disorder, MOST_DISORDER * (one.run.start - start))

@@ -6,10 +6,13 @@ from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.locate import steps as seam_steps
 from blockmend.formats.jpeg.locate.evidence import HALF_RANGE
 from blockmend.formats.jpeg.locate.runs import Layout
+from blockmend.formats.jpeg.locate.seams import LEAST_SPREAD
 from blockmend.formats.jpeg.locate.steps import KNOWN, Steps
+from blockmend.formats.jpeg.pixels import BASIS
 from blockmend.formats.jpeg.stream import SCAN_START
 
-ROUNDS = 8
+# Levels added to each spread, round by round, so that no one smooth seam decides where it starts.
+SLACKS = (16, 8, 4, 2, 1, 0.5, 0, 0, 0, 0)
 # An edge in the scene shows in all components, so a pair's weight depends mostly on all of them.
 JOINT_SHARE = 0.8
 # With nothing else to go by, a run is grey on average, give or take this many levels.
@@ -17,6 +20,7 @@ GREY_WORLD_SPREAD = 60.0
 # The share of a run's blocks that may be noise when its brightest and darkest are looked for.
 OUTLIER_SHARE = 0.004
 RANGE_SAMPLES = 8192
+EXTREME_SHARE = 0.001
 MOST_PUSH = 8.0
 FEW_MCUS = 16
 # Runs are solved in groups of this many, which keeps the work linear in their number.
@@ -54,12 +58,21 @@ def solve(layout: Layout, *further: Steps | None) -> None:
 
 def _guess_cast(layout: Layout) -> None:
     """With no true level anywhere, centre the range of brightness and make the lights neutral."""
-    evidence, present = layout.evidence, layout.present
-    levels = evidence.mcu_levels[:, layout.mcus[present]] + layout.tints[:, layout.owners[present]]
+    evidence, present = layout.evidence, np.flatnonzero(layout.present)
+    present = present[:: 1 + len(present) // RANGE_SAMPLES]
+    mcus, tints = layout.mcus[present], layout.tints[:, layout.owners[present]]
+    levels = evidence.mcu_levels[:, mcus] + tints
     lights = levels[0] >= np.median(levels[0])
     for channel, (own, unit) in enumerate(zip(levels, evidence.level_steps, strict=True)):
-        darkest, brightest = np.quantile(own, (OUTLIER_SHARE, 1 - OUTLIER_SHARE))
-        cast = np.median(own[lights]) if evidence.chroma[channel] else (darkest + brightest) / 2
+        if evidence.chroma[channel]:
+            cast = np.median(own[lights])
+        else:
+            blocks = evidence.blocks[mcus, evidence.coding.grid.slots(channel).min()]
+            width = blocks.shape[1]
+            samples = (blocks * evidence.steps[channel, :width]) @ BASIS[:width] + tints[
+                channel, :, None
+            ]
+            cast = np.mean(np.quantile(samples, (EXTREME_SHARE, 1 - EXTREME_SHARE)))
         layout.tints[channel] -= unit * round(cast / unit)
 
 
@@ -75,8 +88,9 @@ def _solve_group(layout: Layout, group: Array, nodes: Array, steps: Steps) -> No
     diagonal = np.arange(size)
 
     misfit = np.zeros_like(step)
-    for _ in range(ROUNDS):
-        weight = steps.share * (steps.freedom + 1) / (steps.freedom + misfit) / steps.spread**2
+    for slack in SLACKS:
+        spread = np.hypot(steps.spread, slack * (steps.spread > LEAST_SPREAD / 2))
+        weight = steps.share * (steps.freedom + 1) / (steps.freedom + misfit) / spread**2
         links, pulls = (
             np.bincount(cells, values.ravel(), channels * size**2).reshape(channels, size, size)
             for values in (weight, weight * step)
@@ -86,7 +100,7 @@ def _solve_group(layout: Layout, group: Array, nodes: Array, steps: Steps) -> No
         pull = (pulls.sum(1) - pulls.sum(2))[:, :-1] + grey / GREY_WORLD_SPREAD**2
         tints = np.zeros((channels, size))
         tints[:, :-1] = np.linalg.solve(normal[:, :-1, :-1], pull[..., None])[..., 0]
-        misfit = np.square((step + tints[:, upper] - tints[:, lower]) / steps.spread)
+        misfit = np.square((step + tints[:, upper] - tints[:, lower]) / spread)
         misfit += JOINT_SHARE * (misfit.mean(0) - misfit)
 
     # Round from the top down, passing each change on to the runs that hang on this one.

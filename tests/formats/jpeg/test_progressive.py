@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from jpeg_samples import (
+    djpeg,
+    flipped,
+    inside,
+    jpeg,
+    kinds,
+    libjpeg_coefficients,
+    pillow,
+    psnr,
+    repair,
+    replaced,
+    saved,
+    scans,
+    viewer,
+)
+
+from blockmend.formats.jpeg.frame import ZIGZAG
+
+FILE = jpeg(progressive=True, quality=90)
+TRUTH = pillow(FILE)
+
+
+def wrong(result, file=FILE):
+    """For each component, (blocks, 64 in zigzag order): the coefficients that differ."""
+    pairs = zip(libjpeg_coefficients(saved(result)), libjpeg_coefficients(file), strict=True)
+    return [(ours != truth).reshape(-1, 64)[:, ZIGZAG] for ours, truth in pairs]
+
+
+@pytest.mark.parametrize("restarts", [0, 1])
+@pytest.mark.parametrize("number", range(1, 10))
+def test_a_damaged_scan_loses_only_its_own_band(number, restarts):
+    file = jpeg(progressive=True, quality=90, restart_marker_rows=restarts)
+    header = scans(file)[number].header
+    result = repair(replaced(file, inside(file, 0.5, number), 60, b""))
+    assert result.status == "damaged"
+    for component, differs in enumerate(wrong(result, file)):
+        if component not in header.components:
+            assert not differs.any()
+        assert not differs[:, 0].any() or header.first == 0
+        if header.first:
+            assert not differs[: len(differs) // 4].any()
+    assert psnr(TRUTH, result.image) > 33
+    assert np.array_equal(djpeg(saved(result)), result.image)
+
+
+def test_a_band_is_picked_up_again_after_a_gap():
+    result = repair(replaced(FILE, inside(FILE, 0.3, 1), 150, b""))
+    assert 0 < result.mask.mean() < 0.05
+    assert not result.mask[-200:].any()
+
+
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.8])
+@pytest.mark.parametrize("damage", [(25, b""), (30, bytes(30)), (3, b"\x5a\xa5\x3c")])
+def test_the_first_dc_scan_is_put_back(share, damage):
+    result = repair(replaced(FILE, inside(FILE, share), *damage))
+    assert psnr(TRUTH, result.image) > 33
+    assert not any(differs[:, 1:].any() for differs in wrong(result))
+
+
+def test_flipped_bits_in_the_dc_scan():
+    for share in np.linspace(0.1, 0.9, 6):
+        damaged = flipped(FILE, inside(FILE, share), 4)
+        assert psnr(TRUTH, repair(damaged).image) > max(psnr(TRUTH, viewer(damaged)) - 0.5, 35)
+
+
+def test_more_of_a_cut_file_is_never_worse():
+    cuts = [inside(FILE, share, number) for number in range(10) for share in (0.5, 1)][:-1]
+    results = [repair(FILE[:at]) for at in cuts]
+    assert all("truncated" in kinds(result) for result in results)
+    quality = [psnr(TRUTH, result.image) for result in results]
+    assert np.diff(quality).min() > -0.2
+    assert quality[1] > 23
