@@ -39,7 +39,8 @@ def _refined(damaged: Damaged, fill_alike: Callable[[Damaged], Floats]) -> Float
         holes = lost[..., waiting[0]].copy()
         blind = fill_alike(replace(damaged, pixels=pixels.copy(), lost=holes[..., None]))
         for target in [c for c in waiting if np.array_equal(lost[..., c], holes)]:
-            detail, total = np.zeros(holes.shape, np.float32), np.float32(1e-6)
+            detail = np.zeros(holes.shape, np.float32)
+            total = np.full_like(detail, 1e-6)
             for guide in channels:
                 arrived = holes & ~lost[..., guide]
                 if arrived.any():
@@ -47,7 +48,7 @@ def _refined(damaged: Damaged, fill_alike: Callable[[Damaged], Floats]) -> Float
                     slope, merit = _local_fit(pixels[..., target], pixels[..., guide], both)
                     merit *= arrived
                     detail += merit * slope * (pixels[..., guide] - blind[..., guide])
-                    total = total + merit
+                    total += merit
             np.copyto(result[..., target], blind[..., target] + detail / total, where=holes)
             waiting.remove(target)
     return result

@@ -114,7 +114,7 @@ def _feather(span: slice, first: int, end: int) -> Floats:
     """1 on a box's own cells, falling to 0 a cell outside: a hole cut in two shows no seam."""
     places = np.arange(span.start, span.stop, dtype=np.float32)
     outside = np.maximum(first * CELL - places, places - (end * CELL - 1))
-    return np.clip(1 - outside / CELL, 0, 1)
+    return np.asarray(np.clip(1 - outside / CELL, 0, 1))
 
 
 @float_kernel

@@ -128,8 +128,8 @@ def _between(samples: Floats, index: int, aside: int, channel: int, share: Any) 
 
 @float_kernel
 def _change(
-    tensors: Floats, row: int, column: int, steep: bool, slope: float
-) -> tuple[float, float]:
+    tensors: Floats, row: int, column: int, steep: bool, slope: np.float32
+) -> tuple[np.float32, np.float32]:
     """Squared gradient along a ray, and in any direction, near a pixel and the one beside it."""
     v, u = np.uint64(row + (not steep)), np.uint64(column + steep)
     y, x = np.uint64(row), np.uint64(column)
@@ -141,7 +141,9 @@ def _change(
 
 
 @float_kernel
-def _weight(along: float, total: float, far_along: float, far_total: float) -> float:
+def _weight(
+    along: np.float32, total: np.float32, far_along: np.float32, far_total: np.float32
+) -> np.float32:
     change = total + FAR_END_SHARE * far_total + NOISE_ANY
     ratio = change / (along + FAR_END_SHARE * far_along + LEAST_ALONG_SHARE * total + NOISE_ALONG)
     return ratio * ratio * ratio

@@ -65,7 +65,7 @@ def _weights(received: Bools, filled_share: float) -> Floats:
     return weights
 
 
-def _search(grey: Floats, y: int, x: int, weights: Floats) -> tuple[tuple[Array, Array], Floats]:
+def _search(grey: Floats, y: int, x: int, weights: Floats) -> tuple[tuple[Array, Array], Array]:
     """The corners of the patches most like the one at (y, x), and their squared differences."""
     top, left = max(y - SEARCH, 0), max(x - SEARCH, 0)
     area = grey[top : y + SEARCH + PATCH, left : x + SEARCH + PATCH].copy()

@@ -1,5 +1,6 @@
-"""Lines up two copies of a file, which may each have lost or gained bytes, and lists where they differ."""
+"""Lines up two copies of a file that lost or gained bytes, and lists where they differ."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,7 +90,7 @@ def _split(ours: bytes, span: range, theirs: bytes, other: range, at_end: bool) 
     edges = np.flatnonzero(np.diff(states, prepend=0, append=0)).tolist()
     disputes = [
         Dispute(span[start:stop], other[start:stop], (0, 1, None)[states[start] - 1])
-        for start, stop in zip(edges, edges[1:], strict=False)
+        for start, stop in itertools.pairwise(edges)
         if states[start]
     ]
     if len(span) != len(other):

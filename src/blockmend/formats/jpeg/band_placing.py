@@ -4,7 +4,6 @@ A block's slope follows the DC values around it, and a block that is busy in one
 the others. So a stretch of the scan can be slid along the picture until the two agree.
 """
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,12 +49,15 @@ def place(
         anchors[count] = total - count
     stretches: list[Stretch] = []
     marks = sorted(anchors.items())
-    for (start, shift), (stop, last_shift) in itertools.pairwise([*marks, (count, None)]):
+    open_end: tuple[int, int | None] = (count, None)
+    for (start, shift), (stop, last_shift) in zip(marks, [*marks[1:], open_end], strict=False):
         if shift == last_shift and not decoded.faulty[start:stop].any():
             stretches.append(Stretch(start, stop, shift))
         elif stop > start:
             inner = likeness.anchors(start, stop, shift, last_shift, decoded.faulty)
-            for head, tail in itertools.pairwise([(start, shift), *inner, (stop, last_shift)]):
+            for head, tail in zip(
+                [(start, shift), *inner], [*inner, (stop, last_shift)], strict=True
+            ):
                 stretches += likeness.between(head, tail, decoded.faulty)
     return _in_order(stretches, total)
 
@@ -70,8 +72,9 @@ class _Likeness:
             if first <= index < first + bands.shape[1]:
                 own = np.arcsinh(bands[:, index - first].astype(np.float32))
                 pairs.append((own, np.arcsinh(slope.ravel() / 4), SLOPE_LIKENESS))
-        self.own, self.known = (np.stack([_unit(pair[n]) for pair in pairs]) for n in (0, 1))
-        self.rho = np.array([[pair[2]] for pair in pairs])
+        self.own = np.stack([_unit(own) for own, _, _ in pairs])
+        self.known = np.stack([_unit(known) for _, known, _ in pairs])
+        self.rho = np.array([[likeness] for _, _, likeness in pairs])
         self.searches = 0
 
     def scores(self, start: int, stop: int, shift: int) -> Array:

@@ -128,7 +128,7 @@ def _code(
             number = min(channel, 1)
             value = min(max(block[0] - predictors[channel], -2 * largest - 1), 2 * largest + 1)
             predictors[channel] += value
-            length = np.int64(bit_lengths[np.uint64(abs(value))])
+            length = int(np.int64(bit_lengths[np.uint64(abs(value))]))
             symbols[0] = ((value + (value >> 63)) & ((1 << length) - 1)) << 8 | length
 
             # Listing the nonzero places first avoids a branch that cannot be predicted.
@@ -143,8 +143,8 @@ def _code(
                 while zeros > 15:
                     symbols[total] = ZERO_RUN
                     total, zeros = total + 1, zeros - 16
-                value = min(max(np.int64(block[np.uint64(index)]), -largest), largest)
-                length = np.int64(bit_lengths[np.uint64(abs(value))])
+                value = min(max(int(np.int64(block[np.uint64(index)])), -largest), largest)
+                length = int(np.int64(bit_lengths[np.uint64(abs(value))]))
                 extra = (value + (value >> 63)) & ((1 << length) - 1)
                 symbols[np.uint64(total)] = extra << 8 | zeros << 4 | length
                 total += 1

@@ -70,7 +70,7 @@ def _fill_colour(
 
 
 def _fade_open_ends(image: Array, lost: Bools, box: Box, picture: Picture) -> None:
-    """Let a lost top or bottom fade towards grey: far from what is left, that is the safer guess."""
+    """Let a lost top or bottom fade towards grey: far from what is left, that is the safer bet."""
     frame, high = picture.frame, int(picture.frame.grid.mcu_height)
     kept_rows = np.flatnonzero(~lost.all(1))
     if not len(kept_rows) or len(box.columns) < frame.grid.columns:
@@ -149,6 +149,6 @@ def _boxes(wanted: Bools) -> Iterator[Box]:
             waiting += parts
 
 
-def _stretches(flags: Bools, within: range) -> list[range]:
+def _stretches(flags: Bools | np.bool_, within: range) -> list[range]:
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return [within[start:stop] for start, stop in zip(edges[::2], edges[1::2], strict=True)]

@@ -66,7 +66,7 @@ def _is_index(segment: Segment) -> bool:
 
 
 def _move_entries(table: memoryview, first_size: int, second_offset: int) -> None:
-    order = "<" if table[:2] == b"II" else ">"
+    order = "<" if bytes(table[:2]) == b"II" else ">"
     (directory,) = struct.unpack_from(order + "I", table, 4)
     (tags,) = struct.unpack_from(order + "H", table, directory)
     for at in range(directory + 2, directory + 2 + 12 * tags, 12):

@@ -131,7 +131,7 @@ class Progression:
         band = slice(header.first, header.last + 1)
         bands = np.ascontiguousarray(self.picture.blocks[order, band])
         done, ends, faulty = band_decoding.refine(stream, intervals, table, bands, header.shift)
-        # How many bits a block takes depends on its past, so reading goes astray where that is lost.
+        # How many bits a block takes depends on its past, so reading strays where that is lost.
         past = (self.picture.missing | self.coarse)[order] & band_bits(header.first, header.last)
         astray = faulty | (past != 0)
         exact = (done == due) & (stops - ends < SLACK_BITS)

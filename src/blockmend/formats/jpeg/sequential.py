@@ -11,11 +11,11 @@ from blockmend.formats.jpeg.examine import Examined
 from blockmend.formats.jpeg.frame import COEFFICIENTS
 from blockmend.formats.jpeg.locate import screening
 from blockmend.formats.jpeg.locate.flips import Patch
-from blockmend.formats.jpeg.locate.steps import KNOWN
 from blockmend.formats.jpeg.locate.guide import LEAST_AGREEMENT, Guide
 from blockmend.formats.jpeg.locate.runs import Layout
 from blockmend.formats.jpeg.locate.search import Search
 from blockmend.formats.jpeg.locate.slopes import slope_guide
+from blockmend.formats.jpeg.locate.steps import KNOWN
 from blockmend.formats.jpeg.partial import SLOPE_BITS
 from blockmend.formats.jpeg.picture import Picture, band_bits
 from blockmend.formats.jpeg.preview import Preview

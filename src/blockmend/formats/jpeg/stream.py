@@ -47,7 +47,8 @@ class Stream:
     def bit(self, offsets: Array) -> Array:
         """The first bit of the bytes at some file offsets."""
         own = offsets - self.origin
-        return 8 * (own - np.searchsorted(self.dropped + np.arange(len(self.dropped)), own))
+        kept = own - np.searchsorted(self.dropped + np.arange(len(self.dropped)), own)
+        return np.asarray(8 * kept)
 
     def bits(self, start: int, stop: int) -> Array:
         """A span of bits, one to a byte."""

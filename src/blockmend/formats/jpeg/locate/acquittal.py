@@ -154,7 +154,7 @@ def _around(layout: Layout, run: int, change: Array) -> Case:
 
 
 def is_drawn(evidence: Evidence, mcus: Array) -> bool:
-    """Whether many of these MCUs, or of all, are perfectly flat, as they seldom are in a photograph."""
+    """Whether many of these MCUs, or of all, are perfectly flat, as few are in a photograph."""
     samples = (evidence.blocks[mcus], evidence.blocks[:: 1 + len(evidence) // SAMPLED_MCUS])
     return any(sample[:, 0, 1:].any(1).mean() < LEAST_BUSY_SHARE for sample in samples)
 

@@ -66,7 +66,7 @@ class Evidence:
     def levels(self) -> Floats:
         """(blocks of an MCU, MCUs): the mean of each block."""
         scale = self.level_steps[self.coding.grid.channels, None].astype(np.float32)
-        return np.ascontiguousarray(self.sequence.blocks[..., 0].T) * scale
+        return np.asarray(np.ascontiguousarray(self.sequence.blocks[..., 0].T) * scale)
 
     @cached_property
     def mcu_levels(self) -> Floats:
@@ -92,6 +92,11 @@ class Evidence:
         firsts = self.sequence.firsts
         unbroken = np.diff(np.concatenate([[0], np.cumsum(self.broken)])[firsts]) == 0
         return np.repeat(self.pieces.perfect & unbroken, np.diff(firsts))
+
+    @cached_property
+    def after_lost_rounds(self) -> Bools:
+        """The pieces before which the search has found that whole rounds of markers are gone."""
+        return np.zeros(len(self.pieces.counts), bool)
 
     @property
     def vertical(self) -> Seams:

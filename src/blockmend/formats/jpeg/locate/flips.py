@@ -98,8 +98,8 @@ class FlipFinder:
         strangeness = belonging.strangeness(self.layout)
         least_gain = LEAST_IMPROVEMENT + SIZE_PENALTY * np.log1p(self.evidence.total / USUAL_MCUS)
         least_gain += FEW_FLIPS_PENALTY / len(known)
-        for patch in known:
-            strangeness[patch.position : patch.position + len(patch.blocks)] = 0
+        for done in known:
+            strangeness[done.position : done.position + len(done.blocks)] = 0
         for position in np.argsort(-strangeness)[:MOST_SUSPECTS].tolist():
             beyond = min(float(strangeness[position]), MOST_STRANGENESS) - USUAL_STRANGENESS
             window = self._around_mcu(position) if strangeness[position] > 0 else None

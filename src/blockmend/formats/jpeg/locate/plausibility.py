@@ -95,11 +95,11 @@ def _visit(
                 places[np.uint64(found)] = index
                 found += block[index] != 0
             base = min(channel, 1) * PLACES
-            size = np.int64(bit_lengths[abs(block[0] - previous[channel]) & 0xFFFF])
+            size = int(np.int64(bit_lengths[abs(block[0] - previous[channel]) & 0xFFFF]))
             previous[channel] = block[0]
             # `busy` is a running mean of value sizes, in sixteenths of a bit.
             busy = 5 * size + min(2 * filled[channel], 40)
-            level = min(np.int64(bit_lengths[filled[channel]]), BUSY_LEVELS - 1)
+            level = min(int(np.int64(bit_lengths[filled[channel]])), BUSY_LEVELS - 1)
             context, symbol, index, entry = base * BUSY_LEVELS + level, size, 1, 0
             filled[channel] = found
             total = np.float32(0)
@@ -119,7 +119,7 @@ def _visit(
                     symbol, index, busy = ZERO_RUN, index + 16, 0
                 else:
                     zeros, index = places[entry] - index, places[entry] + 1
-                    size = min(np.int64(bit_lengths[abs(np.int64(block[index - 1]))]), 15)
+                    size = min(int(np.int64(bit_lengths[abs(np.int64(block[index - 1]))])), 15)
                     symbol, entry = zeros << 4 | size, entry + 1
                     busy = (5 * busy + 48 * size) // (8 + 2 * min(zeros, 4))
             scores[row, slot] = total

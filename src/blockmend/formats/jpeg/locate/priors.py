@@ -60,7 +60,7 @@ def of_position(evidence: Evidence, run: Run, positions: Array) -> Array:
         # Short runs at the very end share this evidence, or each would count it again.
         share = 1 if not following else min(len(run) / evidence.columns, 1)
         scores += share * np.where(miss + following == 0, AT_END, near)
-    return scores
+    return np.asarray(scores)
 
 
 def marker_weight(evidence: Evidence, piece: int) -> float:
@@ -75,7 +75,7 @@ def _marker(evidence: Evidence, marker: int, piece: int, positions: Array) -> Ar
     interval = evidence.pieces.interval
     offset = (positions - evidence.pieces.marker_phase(marker)) % (RESTART_NUMBERS * interval)
     share = np.where(offset == 0, 1, WRONG_NUMBER_SHARE * (offset % interval == 0))
-    return marker_weight(evidence, piece) * (share - 1)
+    return np.asarray(marker_weight(evidence, piece) * (share - 1))
 
 
 def wrap(evidence: Evidence, run: Run) -> Array:

@@ -56,7 +56,7 @@ def split(evidence: Evidence, bad: Bools) -> list[Run]:
     spoilt = np.diff(np.concatenate([[0], np.cumsum(bad)])[firsts]) > 0
     whole = pieces.perfect & ~spoilt
     parted = np.zeros(len(bad) + 1, bool)
-    parted[firsts[1:-1][~(whole[:-1] & whole[1:])]] = True
+    parted[firsts[1:-1][~(whole[:-1] & whole[1:]) | evidence.after_lost_rounds[1:]]] = True
     bounded = np.concatenate([[True], bad, [True]])
     starts = np.flatnonzero(~bad & (bounded[:-2] | parted[:-1]))
     stops = np.flatnonzero(~bad & (bounded[2:] | parted[1:])) + 1

@@ -1,8 +1,10 @@
 """The search for faults: cut, place, tint, tidy the cuts, and look again."""
 
+import itertools
+
 import numpy as np
 
-from blockmend.core.types import Bools, Floats
+from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.locate import (
     belonging,
     borders,
@@ -12,13 +14,14 @@ from blockmend.formats.jpeg.locate import (
     tint,
     trial,
 )
-from blockmend.formats.jpeg.locate.standard import PROOF, Standard
 from blockmend.formats.jpeg.locate.evidence import Evidence
 from blockmend.formats.jpeg.locate.flips import FlipFinder, Patch, tint_links
 from blockmend.formats.jpeg.locate.guide import Guide
 from blockmend.formats.jpeg.locate.outsiders import find_outsiders
 from blockmend.formats.jpeg.locate.placement import Placer
 from blockmend.formats.jpeg.locate.runs import Layout, split
+from blockmend.formats.jpeg.locate.standard import PROOF, Standard
+from blockmend.formats.jpeg.segments import RESTART_NUMBERS
 
 MOST_ROUNDS, TIDYING_ROUNDS = 8, 4
 # The evidence in nats that it takes to try a cut.
@@ -74,6 +77,11 @@ class Search:
     def _lay_out(self) -> Layout:
         layout = Layout.untinted(self.evidence, self.placer.place(split(self.evidence, self.bad)))
         tint.solve(layout, self.guide.steps(layout) if self.guide else None)
+        # Such a gap may lie right at a marker, and then no bad MCU would keep the runs apart.
+        one_round = RESTART_NUMBERS * self.evidence.pieces.interval
+        for upper, lower in itertools.pairwise(layout.placed):
+            if lower.shift > upper.shift and (lower.shift - upper.shift) % one_round == 0:
+                self.evidence.after_lost_rounds[lower.run.piece] = True
         return layout
 
     def _settled(self) -> Layout:
@@ -122,7 +130,7 @@ class Search:
         misfit = -belonging.in_place(layout, above)
         shifts = suspects.shift_windows(layout, above)
         windows = np.maximum(suspects.tint_windows(layout), shifts)
-        scores = windows + np.clip(misfit, -MOST_LOCAL, MOST_LOCAL) / 2
+        scores: Array = windows + np.clip(misfit, -MOST_LOCAL, MOST_LOCAL) / 2
         peaks = suspects.peaks(scores, layout, WORTH_TRYING)
         found = [at for at in peaks if not self.acquitted[layout.mcus[at]]]
         found = found[: SUSPECTS_IN_A_ROUND + len(layout.placed)]

@@ -30,10 +30,7 @@ def forced_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
         if pieces.perfect[piece] or pieces.closers[piece] == NOTHING or not pieces.flush[piece]:
             continue
         end = int(evidence.sequence.firsts[piece + 1]) + own[-1].shift
-        if piece == len(pieces.counts) - 1:
-            miss = evidence.total - end
-        else:
-            miss = -end % pieces.interval
+        miss = evidence.total - end if piece == len(pieces.counts) - 1 else -end % pieces.interval
         whole = len(own) == 1 and own[0].run.opener != NOTHING
         if not miss and not (whole and pieces.counts[piece] != pieces.due[piece]):
             continue

@@ -1,5 +1,6 @@
 """The standard of proof for a cut, which drops once the file is known to have bad bits."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +28,7 @@ FEW_MCUS = 6
 
 @dataclass(frozen=True)
 class Verdict:
-    """The MCUs left out before a run, and by how many nats the case for that is more than needed."""
+    """The MCUs left out before a run, and by how many nats their case is more than needed."""
 
     lower: int
     skipped: slice
@@ -97,7 +98,7 @@ class Standard:
         follows = before is not None and before.run.last_piece == piece
         start = before.run.stop if before and follows else int(evidence.sequence.firsts[piece])
         skipped = slice(start, one.run.start)
-        joins_on = before is None and piece == 0 or (before and before.run.stop == start)
+        joins_on = before.run.stop == start if before else piece == 0
         if start == one.run.start or not joins_on or evidence.broken[skipped].any():
             return Verdict(lower, skipped, np.inf), None
         if not follows and before and before.run.closer == NOTHING:
@@ -118,7 +119,7 @@ class Standard:
         )
         if self.hint and (hinted := self.hint(one.run)) is not None:
             now, uncut = np.clip([one.position, one.run.start + uncut_shift], 0, len(hinted) - 1)
-            gain = max(gain, 0) + hinted[now] - hinted[uncut]
+            gain = max(gain, 0) + float(hinted[now] - hinted[uncut])
         elif not counted and acquittal.is_drawn(
             evidence, np.arange(start, one.run.stop)[: evidence.columns]
         ):
@@ -131,7 +132,7 @@ class Standard:
         """Whether a piece has the wrong number of MCUs, and this is its only shift."""
         pieces, piece = self.evidence.pieces, one.run.piece
         own = [other for other in layout.placed if other.run.piece == piece]
-        changes = sum(a.shift != b.shift for a, b in zip(own, own[1:], strict=False))
+        changes = sum(a.shift != b.shift for a, b in itertools.pairwise(own))
         changes += own[0].run.opener == NOTHING
         closed = own[-1].run.closer != NOTHING
         return bool(closed and changes == 1 and pieces.counts[piece] != pieces.due[piece])

@@ -142,7 +142,7 @@ def _in_step(layout: Layout, positions: Array, others: Array) -> Bools:
     return np.asarray((inside == others) & layout.present[inside] & in_step)
 
 
-def _meet(seams: Seams, first: Array, second: Array) -> tuple[Floats, Floats]:
+def _meet(seams: Seams, first: Array, second: Array) -> tuple[Array, Array]:
     """(components, pairs): the weighted mean step between two lists of MCUs, and its spread."""
     a, b = seams.trailing.take(first, 2), seams.leading.take(second, 2)
     weight = 1 / np.square(a[SPREAD] + b[SPREAD])
