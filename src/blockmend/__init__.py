@@ -7,14 +7,16 @@ from blockmend.core.errors import BlockmendError
 
 if TYPE_CHECKING:
     from blockmend.concealment.api import conceal
+    from blockmend.concealment.temporal.api import conceal_video
     from blockmend.pipeline.api import check, repair, repair_all
 
-__all__ = ["BlockmendError", "check", "conceal", "repair", "repair_all"]
+__all__ = ["BlockmendError", "check", "conceal", "conceal_video", "repair", "repair_all"]
 
 # Loaded on first use, so that `blockmend --help` pays for neither NumPy nor Numba.
 _HOMES = {
     "check": "blockmend.pipeline.api",
     "conceal": "blockmend.concealment.api",
+    "conceal_video": "blockmend.concealment.temporal.api",
     "repair": "blockmend.pipeline.api",
     "repair_all": "blockmend.pipeline.api",
 }

@@ -51,10 +51,10 @@ def conceal(
         under the mask never affects the result.
     """
     fill = _load(method, parameters)
-    original = _checked_image(image)
+    original = checked_image(image)
     result = np.array(original, order="C")
     planes = result.reshape(*result.shape[:2], -1)
-    lost = _checked_mask(mask, planes.shape)
+    lost = checked_mask(mask, planes.shape)
     block = _checked_block(block, planes.shape, lost, labels if means is None else means)
     block_means = _per_block("means", means, planes.shape, block)
     block_labels = _per_block("labels", labels, planes.shape, block)
@@ -106,7 +106,7 @@ def _load(method: str, parameters: dict[str, Any]) -> Callable[..., Any]:
     return fill
 
 
-def _checked_image(image: ArrayLike) -> Array:
+def checked_image(image: ArrayLike) -> Array:
     array = np.asarray(image)
     if array.ndim not in (2, 3) or array.size == 0:
         raise ArgumentError(f"the image must be (H, W) or (H, W, C), not {array.shape}")
@@ -115,7 +115,7 @@ def _checked_image(image: ArrayLike) -> Array:
     return array
 
 
-def _checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Bools:
+def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Bools:
     array = np.asarray(mask)
     if array.dtype.kind not in "buif":
         raise ArgumentError(f"the mask must hold numbers or booleans, not {array.dtype}")
@@ -130,7 +130,7 @@ def _fewest_channels(lost: Bools) -> Bools:
     return np.ascontiguousarray(lost)
 
 
-def _block_of(lost: Bools) -> int:
+def block_of(lost: Bools) -> int:
     """16 when every edge of the mask lies on that grid, else 8."""
     side = BLOCK_SIDES[-1]
     corners = lost[::side, ::side].repeat(side, 1).repeat(side, 0)
@@ -143,7 +143,7 @@ def _checked_block(
     if block is None:
         given = np.shape(entries)[:2] if entries is not None else None
         fitting = [side for side in BLOCK_SIDES if _grid(shape, side) == given]
-        return fitting[0] if len(fitting) == 1 else _block_of(lost)
+        return fitting[0] if len(fitting) == 1 else block_of(lost)
     if block not in BLOCK_SIDES:
         raise ArgumentError(f"block must be 8 or 16, not {block!r}")
     return int(block)

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from blockmend.core.errors import ArgumentError, OutputExistsError, naming
@@ -30,19 +30,27 @@ def write_file(
     path: Path, data: bytes, *, force: bool = False, inputs: Iterable[Path] = ()
 ) -> None:
     """Write `data`, making folders as needed. `force` replaces a file that is none of `inputs`."""
+    with drafted(path, force=force, inputs=inputs) as draft, naming(path):
+        draft.write_bytes(data)
+
+
+@contextlib.contextmanager
+def drafted(path: Path, *, force: bool = False, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """An empty file to write bit by bit, which becomes `path` if the block ends well."""
     require_writable(path, force=force, inputs=inputs)
     draft = path.with_name(f"{UNFINISHED_PREFIX}{os.urandom(6).hex()}.part")
-    with naming(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _unfinished.add(draft)
-        try:
-            with draft.open("xb") as file:
-                file.write(data)
-                file.flush()
+    _unfinished.add(draft)
+    try:
+        with naming(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.touch(exist_ok=False)
+        yield draft
+        with naming(path):
+            with draft.open("r+b") as file:
                 os.fsync(file.fileno())
             _publish(draft, path, force)
-        finally:
-            _remove(draft)
+    finally:
+        _remove(draft)
 
 
 def remove_unfinished() -> None:

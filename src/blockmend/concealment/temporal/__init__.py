@@ -1,0 +1,1 @@
+"""Fills a frame from the frames around it."""

@@ -1,0 +1,62 @@
+"""Joins a prediction from other frames to what was received around the holes."""
+
+import numpy as np
+
+from blockmend.core.kernel import float_kernel
+from blockmend.core.types import Bools, Floats
+
+# What a prediction misses at a hole's rim carries inward, shrinking by this with every pixel.
+CARRY = 0.65
+# Where the rim has only this much weight, half of the correction is made.
+HALF_CORRECTION = 0.15
+# The same for the amount of detail at the rim, which says more about the hole's middle.
+DETAIL_CARRY = 0.8
+# At the rim, a fill from the same frame is off by about this many squared steps between pixels.
+SPATIAL_STEPS, SPATIAL_FLOOR = 4.0, 4.0
+# That grows as the rim's weight shrinks, but stays under the error of an unrelated picture.
+DEPTH_POWER, MOST_SPATIAL_DOUBT = 0.8, 1500.0
+
+
+def carry_inward(prediction: Floats, received: Floats, rim: Bools) -> None:
+    """Correct a (C, H, W) prediction in the holes by what it misses on their rim."""
+    weights = rim.astype(np.float32)
+    share = 1 / (spread(weights.copy(), CARRY) + np.float32(HALF_CORRECTION))
+    for plane, truth in zip(prediction, received, strict=True):
+        plane += spread((truth - plane) * weights, CARRY) * share
+
+
+def spatial_doubt(luma: Floats, lost: Bools) -> Floats:
+    """The squared error to expect of a fill from the frame itself."""
+    steps, seen = np.zeros((2, *luma.shape), np.float32)
+    _steps(np.ascontiguousarray(luma), lost, steps, seen)
+    steps, seen = spread(steps, DETAIL_CARRY), spread(seen, DETAIL_CARRY)
+    doubt = (SPATIAL_STEPS * steps / seen + SPATIAL_FLOOR) / seen**DEPTH_POWER
+    return np.asarray(np.minimum(doubt, MOST_SPATIAL_DOUBT), np.float32)
+
+
+@float_kernel
+def _steps(luma: Floats, lost: Bools, steps: Floats, seen: Floats) -> None:
+    for y in range(len(luma) - 1):
+        for x in range(luma.shape[1] - 1):
+            known = np.float32(not (lost[y, x] | lost[y + 1, x] | lost[y, x + 1]))
+            down, across = luma[y + 1, x] - luma[y, x], luma[y, x + 1] - luma[y, x]
+            steps[y, x], seen[y, x] = known * (down * down + across * across), known
+
+
+def spread(plane: Floats, carry: float) -> Floats:
+    """A blur whose weights shrink by `carry` with every pixel. `plane` is used up."""
+    _spread_down(plane, np.float32(carry))
+    turned = np.ascontiguousarray(plane.T)
+    _spread_down(turned, np.float32(carry))
+    return np.ascontiguousarray(turned.T)
+
+
+@float_kernel
+def _spread_down(plane: Floats, carry: np.float32) -> None:
+    # The tiny term keeps far tails from becoming denormal numbers, which are slow.
+    own, tiny = np.float32(1) - carry, np.float32(1e-20)
+    running = np.zeros(plane.shape[1], np.float32)
+    for turn in range(2 * len(plane)):
+        line = plane[min(turn, 2 * len(plane) - 1 - turn)]
+        for x in range(len(line)):
+            running[x] = line[x] = carry * running[x] + own * line[x] + tiny

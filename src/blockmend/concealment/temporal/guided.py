@@ -1,0 +1,128 @@
+"""The default for video: patches of the frames around, and a spatial fill where they match badly.
+
+Each filled pixel carries a doubt, the squared error to expect of it. A later frame that builds on
+the pixel inherits the doubt, which is what keeps errors from piling up unnoticed.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from blockmend.concealment.api import conceal
+from blockmend.concealment.cells import CELL, cell_sums, grown
+from blockmend.concealment.temporal import blending, motion
+from blockmend.concealment.temporal.views import Neighbour, View, inner
+from blockmend.concealment.temporal.voting import Ballot, Prediction
+from blockmend.core.types import Array, Bools, Floats
+
+# A frame shows another scene if it misses the rim by more than this plus the rim's own variance.
+CUT_ERROR = 300.0
+# A patch that meets no evidence is taken to miss by this, plus a multiple of the rim's error.
+UNCHECKED_ERROR, UNCHECKED_FACTOR = 100.0, 2.0
+# The doubt with which a first fill serves as evidence for the second.
+FIRST_FILL_DOUBT = 400.0
+# A cell is filled spatially too only if that would get this share of the blend.
+LEAST_SPATIAL_SHARE = 0.25
+# The share of a fill's expected error that later frames inherit.
+INHERITED = 0.5
+
+
+class _Source(NamedTuple):
+    view: View
+    vectors: Floats
+    usual_error: float
+
+
+def fill(
+    pixels: Array, lost: Bools, others: Sequence[Neighbour], *, spatial: str, realign: bool
+) -> Neighbour:
+    """Fill (H, W, C) uint8 or float32 pixels, which are zero where lost.
+
+    With `realign`, two neighbours are matched once more, with a first fill as evidence.
+    """
+    current = View(Neighbour.holed(pixels, lost))
+    holes = cell_sums(lost) > 0
+    cells = grown(holes)
+    views = [View(other) for other in others]
+    sources = _between(views, cells) if lost.all() else _matched(current, views, holes, cells)
+    spatial_doubt = blending.spatial_doubt(inner(current.luma[0], current.shape), lost)
+    if not sources:
+        return Neighbour(conceal(pixels, lost, method=spatial), spatial_doubt * lost)
+
+    prediction = _voted(current, sources, cells)
+    if realign and len(sources) > 1:
+        first = _pasted(pixels, lost, prediction.planes)
+        draft = View(Neighbour(first, lost * np.float32(FIRST_FILL_DOUBT)))
+        sources = [s._replace(vectors=motion.estimate(draft, s.view, cells)[0]) for s in sources]
+        prediction = _voted(draft, sources, cells, prediction)
+    rim = prediction.covered & ~lost
+    blending.carry_inward(prediction.planes, inner(current.planes, current.shape), rim)
+    filled = _pasted(pixels, lost, prediction.planes)
+
+    doubt = prediction.error + prediction.variance
+    share = lost * np.square(doubt) / (np.square(doubt) + np.square(spatial_doubt))
+    wanted = cell_sums(share) > LEAST_SPATIAL_SHARE * CELL * CELL
+    if wanted.any() and not lost.all():
+        _blend_spatial(filled, lost, wanted, share, spatial)
+    doubt += share * (spatial_doubt - doubt)
+    return Neighbour(filled, np.float32(INHERITED) * doubt * lost)
+
+
+def _matched(current: View, views: Sequence[View], holes: Bools, cells: Bools) -> list[_Source]:
+    """The frames that show the same scene, each with its motion."""
+    rim = cells & ~holes if (cells & ~holes).any() else cells
+    rows, columns = np.nonzero(rim)
+    luma = inner(current.luma[0], (CELL * len(rim), CELL * rim.shape[1]))
+    tiles = luma.reshape(len(rim), CELL, -1, CELL)[rows, :, columns]
+    most = CUT_ERROR + np.median(tiles.var((1, 2)))
+    sources = []
+    for view in views:
+        vectors, errors = motion.estimate(current, view, cells)
+        if np.median(errors[rim]) < most:
+            usual = UNCHECKED_ERROR + UNCHECKED_FACTOR * float(errors[rim].mean())
+            sources.append(_Source(view, vectors, usual))
+    return sources
+
+
+def _between(views: Sequence[View], cells: Bools) -> list[_Source]:
+    """For a frame of which nothing arrived: halfway from one neighbour to the other."""
+    if len(views) > 1:
+        vectors, errors = motion.estimate(views[0], views[1], cells)
+        if np.median(errors) < CUT_ERROR:
+            halves = zip(views, (-vectors / 2, vectors / 2), strict=True)
+            return [_Source(view, half, UNCHECKED_ERROR) for view, half in halves]
+    return [_Source(views[0], np.zeros((*cells.shape, 2), np.float32), UNCHECKED_ERROR)]
+
+
+def _voted(
+    current: View, sources: Sequence[_Source], cells: Bools, first: Prediction | None = None
+) -> Prediction:
+    ballot = Ballot(current)
+    for view, vectors, usual_error in sources:
+        ballot.add(current, view, cells, vectors, usual_error)
+    prediction = ballot.count()
+    # A match with our own first fill says nothing about the error.
+    return prediction if first is None else prediction._replace(error=first.error)
+
+
+def _pasted(pixels: Array, lost: Bools, planes: Floats) -> Array:
+    filled = pixels.copy()
+    for channel, plane in enumerate(planes):
+        np.copyto(filled[..., channel], _as_samples(plane, pixels), "unsafe", where=lost)
+    return filled
+
+
+def _as_samples(values: Floats, like: Array) -> Floats:
+    values = np.clip(values, 0, 255)
+    return np.rint(values) if like.dtype == np.uint8 else values
+
+
+def _blend_spatial(filled: Array, lost: Bools, wanted: Bools, share: Floats, method: str) -> None:
+    """Mix in a fill of the wanted cells. The rest of the prediction serves it as evidence."""
+    height, width = lost.shape
+    refilled = grown(wanted).repeat(CELL, 0).repeat(CELL, 1)[:height, :width] & lost
+    places = np.nonzero(refilled)
+    ours, theirs = filled[places], conceal(filled, refilled, method=method)[places]
+    mixed = ours + share[places][:, None] * (theirs.astype(np.float32) - ours)
+    filled[places] = _as_samples(mixed, filled)

@@ -1,0 +1,195 @@
+"""Finds where the surroundings of the holes lie in another frame: a vector for each 8x8 cell.
+
+The search goes from coarse to fine. A cell with no evidence of its own keeps the vector of the
+coarser level, whose window saw past the hole.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blockmend.concealment.cells import CELL, grown
+from blockmend.concealment.temporal.views import LEVELS, MARGIN, View
+from blockmend.core.kernel import float_kernel
+from blockmend.core.types import Bools, Floats
+
+WINDOW = 16
+OVERHANG = (WINDOW - CELL) // 2
+# At the coarsest level every second shift up to this is tried.
+COARSE_REACH = 8
+MOST_STEPS = 8
+REFINEMENTS = 2
+# Squared levels that a pixel of distance from the expected vector costs.
+STIFFNESS = 0.5
+# A match is charged as if this many more pixels had been seen, each with this squared error.
+PRIOR_PIXELS, PRIOR_ERROR = 4.0, 400.0
+# Keeps the sub-pixel step short where the window has no slopes.
+DAMPING = 200.0
+# The parameter of Keys's cubic. A little past his -0.5, since blending many patches blurs.
+SHARPNESS = -0.6
+
+
+class Motion(NamedTuple):
+    """One entry for each cell."""
+
+    vectors: Floats
+    """(rows, columns, 2): how far down and right it lies in the other frame."""
+    errors: Floats
+    """The mean squared error of its window there."""
+
+
+def estimate(current: View, other: View, cells: Bools) -> Motion:
+    """The motion of the marked cells."""
+    wanted = [cells]
+    for _ in range(1, LEVELS):
+        finer = np.pad(wanted[-1], [(0, side % 2) for side in wanted[-1].shape])
+        wanted.append(
+            grown(finer[::2, ::2] | finer[1::2, ::2] | finer[::2, 1::2] | finer[1::2, 1::2])
+        )
+    vectors = np.zeros((*wanted[-1].shape, 2), np.float32)
+    for level in reversed(range(LEVELS)):
+        coarser, vectors = vectors, np.zeros((*wanted[level].shape, 2), np.float32)
+        pair = current.luma[level], current.trust[level], other.luma[level], other.trust[level]
+        errors = np.zeros(wanted[level].shape, np.float32)
+        reach = COARSE_REACH * (level == LEVELS - 1)
+        _search(*pair, wanted[level], coarser, vectors, errors, reach)
+    _refine(*pair, cells, vectors)
+    return Motion(vectors, errors)
+
+
+@float_kernel
+def warp(plane: Floats, top: float, left: float, out: Floats, scratch: Floats) -> None:
+    """Fill `out` from the place in `plane` that starts there, by cubic interpolation."""
+    height, width = out.shape
+    top = min(max(top, 1.0), plane.shape[0] - height - 2.0)
+    left = min(max(left, 1.0), plane.shape[1] - width - 2.0)
+    row, column = int(top) - 1, np.uint64(int(left) - 1)
+    a, b, c, d = _taps(left - int(left))
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    for y in range(height + 3):
+        line = np.uint64(row + y)
+        for x in range(width):
+            at = column + np.uint64(x)
+            near = b * plane[line, at + one] + c * plane[line, at + two]
+            scratch[y, x] = near + a * plane[line, at] + d * plane[line, at + three]
+    a, b, c, d = _taps(top - int(top))
+    for y in range(height):
+        for x in range(width):
+            near = b * scratch[y + 1, x] + c * scratch[y + 2, x]
+            out[y, x] = near + a * scratch[y, x] + d * scratch[y + 3, x]
+
+
+@float_kernel
+def _taps(t: float) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    s = 1 - t
+    first, last = SHARPNESS * t * s * s, SHARPNESS * s * t * t
+    second = 1 - t * t * (3 - 2 * t) - last
+    third = 1 - first - second - last
+    return np.float32(first), np.float32(second), np.float32(third), np.float32(last)
+
+
+@float_kernel
+def _mismatch(
+    luma: Floats, trust: Floats, other: Floats, theirs: Floats, y: int, x: int, dy: int, dx: int
+) -> float:
+    top = min(max(y + dy, 0), other.shape[0] - WINDOW)
+    here, there = np.uint64(x), np.uint64(min(max(x + dx, 0), other.shape[1] - WINDOW))
+    error = seen = np.float32(0)
+    for row in range(WINDOW):
+        ours, its = np.uint64(y + row), np.uint64(top + row)
+        for column in range(WINDOW):
+            a, b = here + np.uint64(column), there + np.uint64(column)
+            weight, step = trust[ours, a] * theirs[its, b], luma[ours, a] - other[its, b]
+            error += weight * step * step
+            seen += weight
+    return float(error + PRIOR_PIXELS * PRIOR_ERROR) / float(seen + PRIOR_PIXELS)
+
+
+@float_kernel
+def _search(
+    luma: Floats,
+    trust: Floats,
+    other: Floats,
+    theirs: Floats,
+    wanted: Bools,
+    coarser: Floats,
+    vectors: Floats,
+    errors: Floats,
+    reach: int,
+) -> None:
+    """Try the vectors of the cells around, then walk downhill from the best, in whole pixels."""
+    tried = np.empty(((reach + 1) ** 2 + 16, 2), np.int64)
+    for row in range(len(wanted)):
+        for column in range(wanted.shape[1]):
+            if not wanted[row, column]:
+                continue
+            count = 0
+            for near in range(4):
+                r = min(max((row + (near >> 1) * (row % 2 * 4 - 2)) // 2, 0), len(coarser) - 1)
+                c = (column + (near & 1) * (column % 2 * 4 - 2)) // 2
+                c = min(max(c, 0), coarser.shape[1] - 1)
+                tried[count, 0], tried[count, 1] = 2 * coarser[r, c, 0], 2 * coarser[r, c, 1]
+                count += 1
+            for r, c in ((max(row - 1, 0), column), (row, max(column - 1, 0))):
+                tried[count, 0], tried[count, 1] = vectors[r, c, 0], vectors[r, c, 1]
+                count += 1
+            for dy in range(-reach, reach + 1, 2):
+                for dx in range(-reach, reach + 1, 2):
+                    tried[count, 0], tried[count, 1] = dy, dx
+                    count += 1
+            y, x = MARGIN + row * CELL - OVERHANG, MARGIN + column * CELL - OVERHANG
+            expected_y, expected_x = tried[0, 0], tried[0, 1]
+            least, best_y, best_x = np.inf, expected_y, expected_x
+            for step in range(MOST_STEPS):
+                before = least
+                for n in range(count):
+                    dy, dx = tried[n, 0], tried[n, 1]
+                    if least < np.inf and dy == best_y and dx == best_x:
+                        continue
+                    cost = _mismatch(luma, trust, other, theirs, y, x, dy, dx)
+                    cost += STIFFNESS * (abs(dy - expected_y) + abs(dx - expected_x))
+                    if cost < least:
+                        least, best_y, best_x = cost, dy, dx
+                if step and least == before:
+                    break
+                count = 0
+                for dy, dx in ((-1, 0), (1, 0), (0, -1), (0, 1)):
+                    tried[count, 0], tried[count, 1] = best_y + dy, best_x + dx
+                    count += 1
+            vectors[row, column, 0], vectors[row, column, 1] = best_y, best_x
+            errors[row, column] = least
+
+
+@float_kernel
+def _refine(
+    luma: Floats, trust: Floats, other: Floats, theirs: Floats, wanted: Bools, vectors: Floats
+) -> None:
+    """Fractions of a pixel, by Lucas and Kanade's least squares."""
+    moved = np.empty((WINDOW + 2, WINDOW + 2), np.float32)
+    scratch = np.empty((WINDOW + 5, WINDOW + 2), np.float32)
+    for row in range(len(wanted)):
+        for column in range(wanted.shape[1]):
+            y, x = MARGIN + row * CELL - OVERHANG, MARGIN + column * CELL - OVERHANG
+            for _ in range(REFINEMENTS if wanted[row, column] else 0):
+                top, left = y + float(vectors[row, column, 0]), x + float(vectors[row, column, 1])
+                warp(other, top - 1, left - 1, moved, scratch)
+                first = min(max(round(top), 0), other.shape[0] - WINDOW)
+                there = np.uint64(min(max(round(left), 0), other.shape[1] - WINDOW))
+                yy = xx = np.float32(DAMPING)
+                xy = along_y = along_x = np.float32(0)
+                for i in range(WINDOW):
+                    ours, its = np.uint64(y + i), np.uint64(first + i)
+                    for j in range(WINDOW):
+                        at = np.uint64(x) + np.uint64(j)
+                        weight = trust[ours, at] * theirs[its, there + np.uint64(j)]
+                        down = np.float32(0.5) * (moved[i + 2, j + 1] - moved[i, j + 1])
+                        across = np.float32(0.5) * (moved[i + 1, j + 2] - moved[i + 1, j])
+                        step = weight * (luma[ours, at] - moved[i + 1, j + 1])
+                        yy += weight * down * down
+                        xx += weight * across * across
+                        xy += weight * down * across
+                        along_y += step * down
+                        along_x += step * across
+                scale = 1 / max(float(yy) * xx - float(xy) * xy, 1.0)
+                vectors[row, column, 0] += min(max((xx * along_y - xy * along_x) * scale, -1), 1)
+                vectors[row, column, 1] += min(max((yy * along_x - xy * along_y) * scale, -1), 1)
