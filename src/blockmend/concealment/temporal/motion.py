@@ -152,10 +152,9 @@ def _search(
                         least, best_y, best_x = cost, dy, dx
                 if step and least == before:
                     break
-                count = 0
-                for dy, dx in ((-1, 0), (1, 0), (0, -1), (0, 1)):
-                    tried[count, 0], tried[count, 1] = best_y + dy, best_x + dx
-                    count += 1
+                count = 4
+                for n, (dy, dx) in enumerate(((-1, 0), (1, 0), (0, -1), (0, 1))):
+                    tried[n, 0], tried[n, 1] = best_y + dy, best_x + dx
             vectors[row, column, 0], vectors[row, column, 1] = best_y, best_x
             errors[row, column] = least
 

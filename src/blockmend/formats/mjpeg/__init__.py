@@ -1,0 +1,1 @@
+"""Motion JPEG: streams and containers whose frames are JPEG pictures."""

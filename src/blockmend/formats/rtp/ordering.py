@@ -1,0 +1,158 @@
+"""Puts packets back in the order in which one sender sent them, in bounded memory.
+
+A `None` among the packets means that the line has gone quiet, so nothing should wait any longer.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from blockmend.formats.rtp.packet import CLOCK_RATE, Packet
+
+# A packet is given up once this many later ones are in; or fewer, and this much time has passed.
+MOST_WAITING, FEWEST_WAITING, LONGEST_WAIT = 128, 8, 0.1
+# Past these jumps, packets come from a sender that has started again (RFC 3550, appendix A.1).
+MOST_AHEAD, MOST_BEHIND, MOST_SECONDS_OFF = 3000, 1024, 5.0
+# After this many seconds of silence, an old sequence number is a new start and no duplicate.
+LONGEST_ECHO = 2.0
+# A new sender is followed once it has begun this many frames while the old one began none.
+PROBATION_FRAMES, MOST_ON_PROBATION = 3, 2048
+MOST_STRANGERS = 8
+
+
+@dataclass
+class Tally:
+    """What became of the packets."""
+
+    received: int = 0
+    lost: int = 0
+    """Those that were never used, as far as sequence numbers show."""
+    duplicates: int = 0
+    late: int = 0
+    """Among the lost: those that came after their frame had left."""
+    ignored: int = 0
+    """Not RTP/JPEG, or from another sender."""
+    restarts: int = 0
+
+
+def signed(difference: int, bits: int) -> int:
+    """The difference between two counters that wrap."""
+    half = 1 << (bits - 1)
+    return (difference + half) % (2 * half) - half
+
+
+def in_order(packets: Iterable[Packet | None], tally: Tally) -> Iterator[tuple[int, Packet] | None]:
+    """Each packet once, with a number that grows whenever the sender starts again."""
+    sorter = _Sorter(tally)
+    for packet in packets:
+        yield from sorter.add(packet) if packet else sorter.flush()
+        if packet is None:
+            yield None
+    yield from sorter.flush()
+
+
+class _Sender:
+    """One run of sequence numbers."""
+
+    def __init__(self, first: Packet) -> None:
+        self.newest, self.highest = first, first.sequence
+        self.due: int | None = None
+        self.waiting: dict[int, Packet] = {}
+        self.seen: dict[int, int] = {}
+
+    def number(self, packet: Packet) -> int:
+        return self.highest + signed(packet.sequence - self.highest, 16)
+
+    def sent(self, packet: Packet) -> bool:
+        ahead, newest = self.number(packet) - self.highest, self.newest
+        if packet.sender != newest.sender or not -MOST_BEHIND < ahead < MOST_AHEAD:
+            return False
+        seconds = signed(packet.timestamp - newest.timestamp, 32) / CLOCK_RATE
+        silence = max(packet.time - newest.time, 0)
+        if ahead > 0:
+            return ahead == 1 or 0 <= seconds < silence + MOST_SECONDS_OFF
+        same = self.seen.get(self.number(packet), packet.timestamp) == packet.timestamp
+        return same and -MOST_SECONDS_OFF < seconds <= 0 and silence < LONGEST_ECHO
+
+    def add(self, packet: Packet, tally: Tally) -> None:
+        number = self.number(packet)
+        if number in self.seen:
+            tally.duplicates += 1
+            return
+        self.seen[number] = packet.timestamp
+        if len(self.seen) > 2 * MOST_BEHIND:
+            self.seen = {n: t for n, t in self.seen.items() if n > self.highest - MOST_BEHIND}
+        if self.due is not None and number < self.due:
+            tally.late += 1
+            return
+        self.waiting[number] = packet
+        if number > self.highest:
+            self.newest, self.highest = packet, number
+
+    def release(self, tally: Tally, everything: bool) -> Iterator[Packet]:
+        while self.waiting:
+            number = self.due if self.due in self.waiting else min(self.waiting)
+            assert number is not None
+            if number != self.due and not (everything or self._is_overdue(number)):
+                return
+            tally.lost += 0 if self.due is None else number - self.due
+            tally.received += 1
+            self.due = number + 1
+            yield self.waiting.pop(number)
+
+    def _is_overdue(self, number: int) -> bool:
+        waited = self.newest.time - self.waiting[number].time
+        return len(self.waiting) >= (FEWEST_WAITING if waited > LONGEST_WAIT else MOST_WAITING)
+
+    def has_proved_itself(self) -> bool:
+        frames = {packet.timestamp for packet in self.waiting.values()}
+        return len(frames) >= PROBATION_FRAMES or len(self.waiting) >= MOST_ON_PROBATION
+
+
+class _Sorter:
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._current: _Sender | None = None
+        self._strangers: list[_Sender] = []
+
+    def add(self, packet: Packet) -> Iterator[tuple[int, Packet]]:
+        if self._current and self._current.sent(packet):
+            if signed(packet.timestamp - self._current.newest.timestamp, 32) > 0:
+                self._dismiss(len(self._strangers))
+            self._current.add(packet, self._tally)
+        else:
+            stranger = next((one for one in self._strangers if one.sent(packet)), None)
+            if stranger is None:
+                self._dismiss(len(self._strangers) + 1 - MOST_STRANGERS)
+                self._strangers.append(stranger := _Sender(packet))
+            stranger.add(packet, self._tally)
+            if stranger.has_proved_itself():
+                yield from self._follow(stranger)
+        yield from self._release(everything=False)
+
+    def flush(self) -> Iterator[tuple[int, Packet]]:
+        if self._strangers:
+            busiest = max(self._strangers, key=lambda one: len(one.waiting))
+            if self._current is None or len(busiest.waiting) > 1:
+                yield from self._follow(busiest)
+        yield from self._release(everything=True)
+
+    def _follow(self, sender: _Sender) -> Iterator[tuple[int, Packet]]:
+        # A sender that stopped before it had proved itself still had frames to show.
+        began = min(packet.time for packet in sender.waiting.values())
+        before = self._strangers[: self._strangers.index(sender)]
+        earlier = [one for one in before if len(one.waiting) > 1 and one.newest.time <= began]
+        for one in (*earlier, sender):
+            yield from self._release(everything=True)
+            self._tally.restarts += self._current is not None
+            self._strangers.remove(one)
+            self._current = one
+        self._dismiss(len(self._strangers))
+
+    def _dismiss(self, count: int) -> None:
+        for _ in range(count):
+            self._tally.ignored += len(self._strangers.pop(0).waiting)
+
+    def _release(self, everything: bool) -> Iterator[tuple[int, Packet]]:
+        if self._current:
+            for packet in self._current.release(self._tally, everything):
+                yield self._tally.restarts, packet

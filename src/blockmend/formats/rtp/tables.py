@@ -1,0 +1,74 @@
+"""Quantisation tables, by Q or in band, and the JPEG header that a frame's data needs."""
+
+import functools
+import struct
+
+import numpy as np
+
+from blockmend.formats.jpeg.frame import COEFFICIENTS, ZIGZAG, Component, Frame
+from blockmend.formats.jpeg.huffman import STANDARD
+from blockmend.formats.jpeg.segments import APP0, DHT, DQT, DRI, SOF0, SOF1, SOS, Segment
+from blockmend.formats.rtp.packet import Packet, Shape
+
+Tables = tuple[tuple[int, ...], tuple[int, ...]]
+"""The steps for luma and for chroma, in zigzag order."""
+
+# ITU-T T.81, tables K.1 and K.2, row after row.
+_LUMA = bytes.fromhex(
+    "100b0a101828333d 0c0c0e131a3a3c37 0e0d101828394538 0e11161d3357503e"
+    "12162538446d674d 182337405168715c 31404e5767797865 485c5f6270646763"
+)
+_CHROMA = bytes.fromhex("1112182f63636363 12151a4263636363 181a386363636363 2f42" + "63" * 38)
+JFIF = Segment(APP0, b"JFIF\0\1\1\0\0\1\0\1\0\0")
+
+
+@functools.cache
+def by_q(q: int) -> Tables:
+    """RFC 2435, section 4.2. Its appendix leaves out the zigzag, which every sender applies."""
+    q = min(max(q, 1), 99)
+    scale = 5000 // q if q < 50 else 200 - 2 * q
+    luma, chroma = (
+        tuple(min(max((table[n] * scale + 50) // 100, 1), 255) for n in ZIGZAG.tolist())
+        for table in (_LUMA, _CHROMA)
+    )
+    return luma, chroma
+
+
+def in_band(packet: Packet) -> Tables | None:
+    """The tables that a packet carries. FFmpeg sends a single one for all components."""
+    found: list[tuple[int, ...]] = []
+    rest = packet.tables
+    for number in range(2):
+        wide = packet.precision >> number & 1
+        if len(rest) >= COEFFICIENTS << wide:
+            steps = np.frombuffer(rest, ">u2" if wide else np.uint8, COEFFICIENTS)
+            found.append(tuple(steps.clip(1).tolist()))
+        rest = rest[COEFFICIENTS << wide :]
+    return (found[0], found[-1]) if found else None
+
+
+@functools.lru_cache(maxsize=8)
+def frame_of(shape: Shape) -> Frame:
+    components = Component(1, 2, shape.luma_rows, 0), Component(2, 1, 1, 1), Component(3, 1, 1, 1)
+    return Frame(shape.width, shape.height, components)
+
+
+@functools.lru_cache(maxsize=32)
+def header(shape: Shape, tables: Tables) -> bytes:
+    """All of a JPEG file that comes before its data."""
+    wide = max(map(max, tables)) > 255
+    layout = ">B64H" if wide else "65B"
+    found = [JFIF]
+    found += [Segment(DQT, struct.pack(layout, 16 * wide + n, *tables[n])) for n in range(2)]
+    body = struct.pack(">BHHB", 8, shape.height, shape.width, 3)
+    for component in frame_of(shape).components:
+        body += bytes(
+            [component.identifier, 16 * component.across + component.down, component.table]
+        )
+    found.append(Segment(SOF1 if wide else SOF0, body))
+    for (kind, number), table in STANDARD.items():
+        found.append(Segment(DHT, bytes([16 * kind + number]) + table.counts + table.symbols))
+    if shape.restart_interval:
+        found.append(Segment(DRI, struct.pack(">H", shape.restart_interval)))
+    found.append(Segment(SOS, bytes([3, 1, 0x00, 2, 0x11, 3, 0x11, 0, COEFFICIENTS - 1, 0])))
+    return b"\xff\xd8" + b"".join(map(bytes, found))

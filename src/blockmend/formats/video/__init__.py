@@ -1,0 +1,1 @@
+"""Video files, through PyAV. Importing these modules does not load it."""

@@ -1,0 +1,140 @@
+"""Mends the frames of a Motion JPEG stream, each from the frames around it."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from blockmend.concealment.api import conceal
+from blockmend.concealment.temporal import registry
+from blockmend.concealment.temporal.frame import fill_frame
+from blockmend.concealment.temporal.views import UNKNOWN, Neighbour
+from blockmend.core.types import Bools, Floats
+from blockmend.formats.jpeg import metadata, pixels
+from blockmend.formats.jpeg.encode import encode
+from blockmend.formats.jpeg.frame import Frame
+from blockmend.formats.jpeg.mend import mend
+from blockmend.formats.jpeg.partial import LEVEL_BIT
+from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.pixels import Box
+from blockmend.formats.mjpeg.coded import CodedFrame, with_later
+
+# Rows of pixels that a method sees above and below a hole; vertical motion is found this far.
+CONTEXT = 32
+
+
+@dataclass(frozen=True)
+class MendedFrame:
+    """A frame as it goes out."""
+
+    source: CodedFrame
+    data: bytes
+    cells: Bools | None = None
+    """For each 8x8 pixels, whether they were invented; None for a frame handed on as it came."""
+
+    @property
+    def mask(self) -> Bools | None:
+        if self.cells is None or self.source.picture is None:
+            return None
+        frame = self.source.picture.frame
+        return self.cells.repeat(8, 1)[:, : frame.width].repeat(8, 0)[: frame.height]
+
+
+def mend_frames(
+    frames: Iterable[CodedFrame | None], method: Callable[[], str], *, realign: bool = True
+) -> Iterator[MendedFrame]:
+    """Each frame, whole. `method` is asked for every frame, so that a receiver can change it."""
+
+    def waits(frame: CodedFrame, later: list[CodedFrame]) -> bool:
+        return frame.status == "damaged" and registry.looks_ahead(method())
+
+    previous: CodedFrame | None = None
+    doubt: Floats | None = None
+    for frame, later in filter(None, with_later(frames, 1, waits)):
+        picture = frame.picture if frame.status == "damaged" else None
+        if picture is None:
+            previous, doubt = frame, None
+            yield MendedFrame(frame, frame.data)
+            continue
+        invented = picture.missing != 0
+        invented[picture.guessed] = True
+        name = method()
+        following = later[0] if later and registry.looks_ahead(name) else None
+        before, after = (_if_alike(other, picture) for other in (previous, following))
+        previous, doubt = frame, _fill(picture, before, doubt, after, name, realign)
+        picture.metadata, _ = metadata.keepable(picture.metadata, frame.trailer)
+        data = metadata.with_trailer(encode(picture), picture.metadata, frame.trailer)
+        yield MendedFrame(frame, data, picture.cell_mask(invented))
+
+
+def _if_alike(other: CodedFrame | None, picture: Picture) -> Picture | None:
+    theirs = other.picture if other else None
+    if theirs is None:
+        return None
+    sizes = [(p.frame.width, p.frame.height, p.frame.precision) for p in (picture, theirs)]
+    return theirs if sizes[0] == sizes[1] and theirs.frame.grid == picture.frame.grid else None
+
+
+def _fill(
+    picture: Picture,
+    before: Picture | None,
+    doubt_before: Floats | None,
+    after: Picture | None,
+    method: str,
+    realign: bool,
+) -> Floats | None:
+    """Complete the picture in place, and return the doubt of each of its pixels."""
+    frame, grid = picture.frame, picture.frame.grid
+    high, wide = int(grid.mcu_height), int(grid.mcu_width)
+    lost, doubt = _lost_mcus(picture), None
+    if frame.precision == 8 and lost.any():
+        doubt = np.zeros((grid.rows * high, grid.columns * wide), np.float32)
+        for box in _bands(lost, frame):
+            rows = slice(box.rows.start * high, box.rows.stop * high)
+            damaged = _rendered(picture, box)
+            assert damaged.doubt is not None
+            mask = damaged.doubt > 0
+            damaged.pixels[mask] = 0
+            inherited = None if doubt_before is None else doubt_before[rows]
+            others = before and _rendered(before, box, inherited), after and _rendered(after, box)
+            filled = fill_frame(damaged.pixels, mask, *others, method, realign=realign)
+            _absorb(picture, box, lost, filled)
+            doubt[rows] = 0 if filled.doubt is None else filled.doubt
+    if picture.missing.any():
+        mend(picture, functools.partial(conceal, method=registry.spatial_method(method)))
+    return doubt
+
+
+def _lost_mcus(picture: Picture) -> Bools:
+    grid = picture.frame.grid
+    gone = picture.missing & LEVEL_BIT != 0
+    return np.asarray(gone.reshape(grid.rows, grid.columns, -1).all(2))
+
+
+def _bands(lost: Bools, frame: Frame) -> list[Box]:
+    reach = -(-CONTEXT // int(frame.grid.mcu_height))
+    near = np.convolve(lost.any(1), np.ones(2 * reach + 1))[reach:-reach] > 0
+    edges = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
+    return [Box(range(*rows), range(frame.grid.columns)) for rows in edges.tolist()]
+
+
+def _rendered(picture: Picture, box: Box, doubt: Floats | None = None) -> Neighbour:
+    lost = _lost_mcus(picture)[box.rows.start : box.rows.stop]
+    if lost.any():
+        grid = picture.frame.grid
+        by_mcu = lost * np.float32(UNKNOWN)
+        doubt = by_mcu.repeat(int(grid.mcu_width), 1).repeat(int(grid.mcu_height), 0)
+    return Neighbour(pixels.render(picture, box), doubt)
+
+
+def _absorb(picture: Picture, box: Box, lost: Bools, filled: Neighbour) -> None:
+    high, top = int(picture.frame.grid.mcu_height), box.rows.start
+    holed = np.flatnonzero(lost[top : box.rows.stop].any(1))
+    first, stop = int(holed[0]), int(holed[-1]) + 1
+    part = Box(box.rows[first:stop], box.columns)
+    wanted = np.zeros_like(lost)
+    wanted[top : box.rows.stop] = lost[top : box.rows.stop]
+    blocks = wanted.repeat(len(picture.frame.grid.channels))
+    pixels.absorb(picture, part, filled.pixels[first * high : stop * high], blocks)
+    picture.missing[blocks] = 0
