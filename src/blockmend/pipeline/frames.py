@@ -11,13 +11,13 @@ from blockmend.concealment.temporal import registry
 from blockmend.concealment.temporal.frame import fill_frame
 from blockmend.concealment.temporal.views import UNKNOWN, Neighbour
 from blockmend.core.types import Bools, Floats
-from blockmend.formats.jpeg import metadata, pixels
+from blockmend.formats.jpeg import metadata
 from blockmend.formats.jpeg.encode import encode
 from blockmend.formats.jpeg.frame import Frame
 from blockmend.formats.jpeg.mend import mend
 from blockmend.formats.jpeg.partial import LEVEL_BIT
 from blockmend.formats.jpeg.picture import Picture
-from blockmend.formats.jpeg.pixels import Box
+from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
 
 # Rows of pixels that a method sees above and below a hole; vertical motion is found this far.
@@ -42,7 +42,7 @@ class MendedFrame:
 
 
 def mend_frames(
-    frames: Iterable[CodedFrame | None], method: Callable[[], str], *, realign: bool = True
+    frames: Iterable[CodedFrame | None], method: Callable[[], str], *, quick: bool = False
 ) -> Iterator[MendedFrame]:
     """Each frame, whole. `method` is asked for every frame, so that a receiver can change it."""
 
@@ -62,7 +62,7 @@ def mend_frames(
         name = method()
         following = later[0] if later and registry.looks_ahead(name) else None
         before, after = (_if_alike(other, picture) for other in (previous, following))
-        previous, doubt = frame, _fill(picture, before, doubt, after, name, realign)
+        previous, doubt = frame, _fill(picture, before, doubt, after, name, quick)
         picture.metadata, _ = metadata.keepable(picture.metadata, frame.trailer)
         data = metadata.with_trailer(encode(picture), picture.metadata, frame.trailer)
         yield MendedFrame(frame, data, picture.cell_mask(invented))
@@ -82,24 +82,23 @@ def _fill(
     doubt_before: Floats | None,
     after: Picture | None,
     method: str,
-    realign: bool,
+    quick: bool,
 ) -> Floats | None:
     """Complete the picture in place, and return the doubt of each of its pixels."""
     frame, grid = picture.frame, picture.frame.grid
     high, wide = int(grid.mcu_height), int(grid.mcu_width)
     lost, doubt = _lost_mcus(picture), None
-    if frame.precision == 8 and lost.any():
+    if bands.can_render(frame) and lost.any():
         doubt = np.zeros((grid.rows * high, grid.columns * wide), np.float32)
-        for box in _bands(lost, frame):
-            rows = slice(box.rows.start * high, box.rows.stop * high)
-            damaged = _rendered(picture, box)
-            assert damaged.doubt is not None
-            mask = damaged.doubt > 0
-            damaged.pixels[mask] = 0
+        for band in _bands(lost, frame):
+            rows = slice(band.start * high, band.stop * high)
+            own = lost[band.start : band.stop]
+            mask, planes = own.repeat(wide, 1).repeat(high, 0), bands.render(picture, band)
+            planes *= ~mask
             inherited = None if doubt_before is None else doubt_before[rows]
-            others = before and _rendered(before, box, inherited), after and _rendered(after, box)
-            filled = fill_frame(damaged.pixels, mask, *others, method, realign=realign)
-            _absorb(picture, box, lost, filled)
+            others = before and _rendered(before, band, inherited), after and _rendered(after, band)
+            filled = fill_frame(np.moveaxis(planes, 0, 2), mask, *others, method, quick=quick)
+            bands.absorb(picture, band, np.moveaxis(filled.pixels, 2, 0), own)
             doubt[rows] = 0 if filled.doubt is None else filled.doubt
     if picture.missing.any():
         mend(picture, functools.partial(conceal, method=registry.spatial_method(method)))
@@ -112,29 +111,16 @@ def _lost_mcus(picture: Picture) -> Bools:
     return np.asarray(gone.reshape(grid.rows, grid.columns, -1).all(2))
 
 
-def _bands(lost: Bools, frame: Frame) -> list[Box]:
+def _bands(lost: Bools, frame: Frame) -> list[range]:
     reach = -(-CONTEXT // int(frame.grid.mcu_height))
     near = np.convolve(lost.any(1), np.ones(2 * reach + 1))[reach:-reach] > 0
     edges = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
-    return [Box(range(*rows), range(frame.grid.columns)) for rows in edges.tolist()]
+    return [range(*rows) for rows in edges.tolist()]
 
 
-def _rendered(picture: Picture, box: Box, doubt: Floats | None = None) -> Neighbour:
-    lost = _lost_mcus(picture)[box.rows.start : box.rows.stop]
-    if lost.any():
+def _rendered(picture: Picture, band: range, doubt: Floats | None = None) -> Neighbour:
+    if picture.missing.any():
         grid = picture.frame.grid
-        by_mcu = lost * np.float32(UNKNOWN)
+        by_mcu = _lost_mcus(picture)[band.start : band.stop] * np.float32(UNKNOWN)
         doubt = by_mcu.repeat(int(grid.mcu_width), 1).repeat(int(grid.mcu_height), 0)
-    return Neighbour(pixels.render(picture, box), doubt)
-
-
-def _absorb(picture: Picture, box: Box, lost: Bools, filled: Neighbour) -> None:
-    high, top = int(picture.frame.grid.mcu_height), box.rows.start
-    holed = np.flatnonzero(lost[top : box.rows.stop].any(1))
-    first, stop = int(holed[0]), int(holed[-1]) + 1
-    part = Box(box.rows[first:stop], box.columns)
-    wanted = np.zeros_like(lost)
-    wanted[top : box.rows.stop] = lost[top : box.rows.stop]
-    blocks = wanted.repeat(len(picture.frame.grid.channels))
-    pixels.absorb(picture, part, filled.pixels[first * high : stop * high], blocks)
-    picture.missing[blocks] = 0
+    return Neighbour(np.moveaxis(bands.render(picture, band), 0, 2), doubt)

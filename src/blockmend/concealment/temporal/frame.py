@@ -17,15 +17,18 @@ def fill_frame(
     following: Neighbour | None,
     method: str,
     *,
-    realign: bool = True,
+    quick: bool = False,
 ) -> Neighbour:
-    """Fill (H, W, C) pixels on the scale 0..255, which are zero where lost."""
+    """Fill (H, W, C) pixels on the scale 0..255, which are zero where lost.
+
+    `quick` trades a little quality for the pace of a live stream.
+    """
     spatial = registry.spatial_method(method)
     others = [other for other in (previous, following) if other and not _is_blank(other)]
     if lost.all() and not others:
         return Neighbour.holed(np.full_like(pixels, GREY), lost)
     if method in ("auto", "live"):
-        return guided.fill(pixels, lost, others, spatial=spatial, realign=realign)
+        return guided.fill(pixels, lost, others, spatial=spatial, quick=quick)
     if lost.all():
         return others[0]
     if not others or not registry.uses_neighbours(method):

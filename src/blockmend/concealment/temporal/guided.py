@@ -30,32 +30,35 @@ INHERITED = 0.5
 
 class _Source(NamedTuple):
     view: View
+    cells: Bools
     vectors: Floats
     usual_error: float
 
 
 def fill(
-    pixels: Array, lost: Bools, others: Sequence[Neighbour], *, spatial: str, realign: bool
+    pixels: Array, lost: Bools, others: Sequence[Neighbour], *, spatial: str, quick: bool
 ) -> Neighbour:
     """Fill (H, W, C) uint8 or float32 pixels, which are zero where lost.
 
-    With `realign`, two neighbours are matched once more, with a first fill as evidence.
+    Two neighbours are matched once more, with a first fill as evidence, unless it must be `quick`.
+    Then each also proposes patches for only some of the cells.
     """
     current = View(Neighbour.holed(pixels, lost))
     holes = cell_sums(lost) > 0
     cells = grown(holes)
     views = [View(other) for other in others]
-    sources = _between(views, cells) if lost.all() else _matched(current, views, holes, cells)
+    shares = [_share(cells, n, len(views)) if quick else cells for n in range(len(views))]
+    sources = _between(views, cells) if lost.all() else _matched(current, views, holes, shares)
     spatial_doubt = blending.spatial_doubt(inner(current.luma[0], current.shape), lost)
     if not sources:
         return Neighbour(conceal(pixels, lost, method=spatial), spatial_doubt * lost)
 
-    prediction = _voted(current, sources, cells)
-    if realign and len(sources) > 1:
+    prediction = _voted(current, sources)
+    if not quick and len(sources) > 1:
         first = _pasted(pixels, lost, prediction.planes)
         draft = View(Neighbour(first, lost * np.float32(FIRST_FILL_DOUBT)))
         sources = [s._replace(vectors=motion.estimate(draft, s.view, cells)[0]) for s in sources]
-        prediction = _voted(draft, sources, cells, prediction)
+        prediction = _voted(draft, sources, prediction)
     rim = prediction.covered & ~lost
     blending.carry_inward(prediction.planes, inner(current.planes, current.shape), rim)
     filled = _pasted(pixels, lost, prediction.planes)
@@ -64,25 +67,37 @@ def fill(
     share = lost * np.square(doubt) / (np.square(doubt) + np.square(spatial_doubt))
     wanted = cell_sums(share) > LEAST_SPATIAL_SHARE * CELL * CELL
     if wanted.any() and not lost.all():
-        _blend_spatial(filled, lost, wanted, share, spatial)
+        _blend_spatial(filled, lost, wanted, share, "fast" if quick else spatial)
     doubt += share * (spatial_doubt - doubt)
     return Neighbour(filled, np.float32(INHERITED) * doubt * lost)
 
 
-def _matched(current: View, views: Sequence[View], holes: Bools, cells: Bools) -> list[_Source]:
+def _share(cells: Bools, number: int, count: int) -> Bools:
+    """Half of the cells, as on a chessboard, dealt out among the neighbours."""
+    rows, columns = np.indices(cells.shape, sparse=True)
+    chosen = cells & ((rows + columns) % 2 == 0) & (rows % count == number)
+    return np.asarray(chosen if min(cells.shape) > 1 else cells)
+
+
+def _matched(
+    current: View, views: Sequence[View], holes: Bools, shares: Sequence[Bools]
+) -> list[_Source]:
     """The frames that show the same scene, each with its motion."""
-    rim = cells & ~holes if (cells & ~holes).any() else cells
-    rows, columns = np.nonzero(rim)
-    luma = inner(current.luma[0], (CELL * len(rim), CELL * rim.shape[1]))
-    tiles = luma.reshape(len(rim), CELL, -1, CELL)[rows, :, columns]
-    most = CUT_ERROR + np.median(tiles.var((1, 2)))
+    luma = inner(current.luma[0], (CELL * len(holes), CELL * holes.shape[1]))
+    tiles = luma.reshape(len(holes), CELL, -1, CELL).swapaxes(1, 2)
     sources = []
-    for view in views:
+    for view, cells in zip(views, shares, strict=True):
+        rim = cells & ~holes if (cells & ~holes).any() else cells
         vectors, errors = motion.estimate(current, view, cells)
-        if np.median(errors[rim]) < most:
+        error = _median(errors[rim])
+        if error < CUT_ERROR or error < CUT_ERROR + _median(tiles[rim].var((1, 2))):
             usual = UNCHECKED_ERROR + UNCHECKED_FACTOR * float(errors[rim].mean())
-            sources.append(_Source(view, vectors, usual))
+            sources.append(_Source(view, cells, vectors, usual))
     return sources
+
+
+def _median(values: Floats) -> float:
+    return float(np.sort(values)[len(values) // 2])
 
 
 def _between(views: Sequence[View], cells: Bools) -> list[_Source]:
@@ -91,15 +106,15 @@ def _between(views: Sequence[View], cells: Bools) -> list[_Source]:
         vectors, errors = motion.estimate(views[0], views[1], cells)
         if np.median(errors) < CUT_ERROR:
             halves = zip(views, (-vectors / 2, vectors / 2), strict=True)
-            return [_Source(view, half, UNCHECKED_ERROR) for view, half in halves]
-    return [_Source(views[0], np.zeros((*cells.shape, 2), np.float32), UNCHECKED_ERROR)]
+            return [_Source(view, cells, half, UNCHECKED_ERROR) for view, half in halves]
+    return [_Source(views[0], cells, np.zeros((*cells.shape, 2), np.float32), UNCHECKED_ERROR)]
 
 
 def _voted(
-    current: View, sources: Sequence[_Source], cells: Bools, first: Prediction | None = None
+    current: View, sources: Sequence[_Source], first: Prediction | None = None
 ) -> Prediction:
     ballot = Ballot(current)
-    for view, vectors, usual_error in sources:
+    for view, cells, vectors, usual_error in sources:
         ballot.add(current, view, cells, vectors, usual_error)
     prediction = ballot.count()
     # A match with our own first fill says nothing about the error.
@@ -107,9 +122,8 @@ def _voted(
 
 
 def _pasted(pixels: Array, lost: Bools, planes: Floats) -> Array:
-    filled = pixels.copy()
-    for channel, plane in enumerate(planes):
-        np.copyto(filled[..., channel], _as_samples(plane, pixels), "unsafe", where=lost)
+    filled = pixels.copy(order="K")
+    np.copyto(np.moveaxis(filled, 2, 0), _as_samples(planes, pixels), "unsafe", where=lost)
     return filled
 
 

@@ -4,13 +4,14 @@ The search goes from coarse to fine. A cell with no evidence of its own keeps th
 coarser level, whose window saw past the hole.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from blockmend.concealment.cells import CELL, grown
 from blockmend.concealment.temporal.views import LEVELS, MARGIN, View
 from blockmend.core.kernel import float_kernel
+from blockmend.core.lanes import LANES, load, same, store, total
 from blockmend.core.types import Bools, Floats
 
 WINDOW = 16
@@ -18,6 +19,8 @@ OVERHANG = (WINDOW - CELL) // 2
 # At the coarsest level every second shift up to this is tried.
 COARSE_REACH = 8
 MOST_STEPS = 8
+# Four vectors of the coarser level, and two of this one.
+CANDIDATES = 6
 REFINEMENTS = 2
 # Squared levels that a pixel of distance from the expected vector costs.
 STIFFNESS = 0.5
@@ -58,34 +61,32 @@ def estimate(current: View, other: View, cells: Bools) -> Motion:
 
 
 @float_kernel
-def warp(plane: Floats, top: float, left: float, out: Floats, scratch: Floats) -> None:
-    """Fill `out` from the place in `plane` that starts there, by cubic interpolation."""
+def warp(plane: Floats, top: float, left: float, out: Floats) -> None:
+    """Fill `out`, whole lanes wide, from that place in `plane`, by cubic interpolation."""
     height, width = out.shape
     top = min(max(top, 1.0), plane.shape[0] - height - 2.0)
     left = min(max(left, 1.0), plane.shape[1] - width - 2.0)
-    row, column = int(top) - 1, np.uint64(int(left) - 1)
+    row, column = int(top) - 1, int(left) - 1
     a, b, c, d = _taps(left - int(left))
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    for y in range(height + 3):
-        line = np.uint64(row + y)
-        for x in range(width):
-            at = column + np.uint64(x)
-            near = b * plane[line, at + one] + c * plane[line, at + two]
-            scratch[y, x] = near + a * plane[line, at] + d * plane[line, at + three]
-    a, b, c, d = _taps(top - int(top))
-    for y in range(height):
-        for x in range(width):
-            near = b * scratch[y + 1, x] + c * scratch[y + 2, x]
-            out[y, x] = near + a * scratch[y, x] + d * scratch[y + 3, x]
+    e, f, g, h = _taps(top - int(top))
+    for x in range(0, width, LANES):
+        first = second = third = same(0)
+        for y in range(height + 3):
+            line, at = row + y, column + x
+            fourth = a * load(plane, line, at) + b * load(plane, line, at + 1)
+            fourth += c * load(plane, line, at + 2) + d * load(plane, line, at + 3)
+            if y >= 3:
+                store(out, y - 3, x, e * first + f * second + g * third + h * fourth)
+            first, second, third = second, third, fourth
 
 
 @float_kernel
-def _taps(t: float) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+def _taps(t: float) -> tuple[Any, Any, Any, Any]:
     s = 1 - t
     first, last = SHARPNESS * t * s * s, SHARPNESS * s * t * t
     second = 1 - t * t * (3 - 2 * t) - last
     third = 1 - first - second - last
-    return np.float32(first), np.float32(second), np.float32(third), np.float32(last)
+    return same(first), same(second), same(third), same(last)
 
 
 @float_kernel
@@ -93,16 +94,15 @@ def _mismatch(
     luma: Floats, trust: Floats, other: Floats, theirs: Floats, y: int, x: int, dy: int, dx: int
 ) -> float:
     top = min(max(y + dy, 0), other.shape[0] - WINDOW)
-    here, there = np.uint64(x), np.uint64(min(max(x + dx, 0), other.shape[1] - WINDOW))
-    error = seen = np.float32(0)
-    for row in range(WINDOW):
-        ours, its = np.uint64(y + row), np.uint64(top + row)
-        for column in range(WINDOW):
-            a, b = here + np.uint64(column), there + np.uint64(column)
-            weight, step = trust[ours, a] * theirs[its, b], luma[ours, a] - other[its, b]
+    left = min(max(x + dx, 0), other.shape[1] - WINDOW)
+    error = seen = same(0)
+    for i in range(WINDOW):
+        for j in range(0, WINDOW, LANES):
+            weight = load(trust, y + i, x + j) * load(theirs, top + i, left + j)
+            step = load(luma, y + i, x + j) - load(other, top + i, left + j)
             error += weight * step * step
             seen += weight
-    return float(error + PRIOR_PIXELS * PRIOR_ERROR) / float(seen + PRIOR_PIXELS)
+    return (total(error) + PRIOR_PIXELS * PRIOR_ERROR) / (total(seen) + PRIOR_PIXELS)
 
 
 @float_kernel
@@ -130,7 +130,7 @@ def _search(
                 c = min(max(c, 0), coarser.shape[1] - 1)
                 tried[count, 0], tried[count, 1] = 2 * coarser[r, c, 0], 2 * coarser[r, c, 1]
                 count += 1
-            for r, c in ((max(row - 1, 0), column), (row, max(column - 1, 0))):
+            for r, c in ((max(row - 2, 0), column), (row, max(column - 2, 0))):
                 tried[count, 0], tried[count, 1] = vectors[r, c, 0], vectors[r, c, 1]
                 count += 1
             for dy in range(-reach, reach + 1, 2):
@@ -144,7 +144,10 @@ def _search(
                 before = least
                 for n in range(count):
                     dy, dx = tried[n, 0], tried[n, 1]
-                    if least < np.inf and dy == best_y and dx == best_x:
+                    repeated = False
+                    for m in range(max(n - CANDIDATES, 0), n):
+                        repeated |= tried[m, 0] == dy and tried[m, 1] == dx
+                    if repeated:
                         continue
                     cost = _mismatch(luma, trust, other, theirs, y, x, dy, dx)
                     cost += STIFFNESS * (abs(dy - expected_y) + abs(dx - expected_x))
@@ -164,31 +167,28 @@ def _refine(
     luma: Floats, trust: Floats, other: Floats, theirs: Floats, wanted: Bools, vectors: Floats
 ) -> None:
     """Fractions of a pixel, by Lucas and Kanade's least squares."""
-    moved = np.empty((WINDOW + 2, WINDOW + 2), np.float32)
-    scratch = np.empty((WINDOW + 5, WINDOW + 2), np.float32)
+    moved = np.empty((WINDOW + 2, WINDOW + LANES), np.float32)
     for row in range(len(wanted)):
         for column in range(wanted.shape[1]):
             y, x = MARGIN + row * CELL - OVERHANG, MARGIN + column * CELL - OVERHANG
             for _ in range(REFINEMENTS if wanted[row, column] else 0):
                 top, left = y + float(vectors[row, column, 0]), x + float(vectors[row, column, 1])
-                warp(other, top - 1, left - 1, moved, scratch)
+                warp(other, top - 1, left - 1, moved)
                 first = min(max(round(top), 0), other.shape[0] - WINDOW)
-                there = np.uint64(min(max(round(left), 0), other.shape[1] - WINDOW))
-                yy = xx = np.float32(DAMPING)
-                xy = along_y = along_x = np.float32(0)
+                there = min(max(round(left), 0), other.shape[1] - WINDOW)
+                yy = xx = xy = along_y = along_x = same(0)
                 for i in range(WINDOW):
-                    ours, its = np.uint64(y + i), np.uint64(first + i)
-                    for j in range(WINDOW):
-                        at = np.uint64(x) + np.uint64(j)
-                        weight = trust[ours, at] * theirs[its, there + np.uint64(j)]
-                        down = np.float32(0.5) * (moved[i + 2, j + 1] - moved[i, j + 1])
-                        across = np.float32(0.5) * (moved[i + 1, j + 2] - moved[i + 1, j])
-                        step = weight * (luma[ours, at] - moved[i + 1, j + 1])
+                    for j in range(0, WINDOW, LANES):
+                        weight = load(trust, y + i, x + j) * load(theirs, first + i, there + j)
+                        down = same(0.5) * (load(moved, i + 2, j + 1) - load(moved, i, j + 1))
+                        across = same(0.5) * (load(moved, i + 1, j + 2) - load(moved, i + 1, j))
+                        step = weight * (load(luma, y + i, x + j) - load(moved, i + 1, j + 1))
                         yy += weight * down * down
                         xx += weight * across * across
                         xy += weight * down * across
                         along_y += step * down
                         along_x += step * across
-                scale = 1 / max(float(yy) * xx - float(xy) * xy, 1.0)
-                vectors[row, column, 0] += min(max((xx * along_y - xy * along_x) * scale, -1), 1)
-                vectors[row, column, 1] += min(max((yy * along_x - xy * along_y) * scale, -1), 1)
+                a, b, c = total(yy) + DAMPING, total(xy), total(xx) + DAMPING
+                u, v, scale = total(along_y), total(along_x), 1 / max(a * c - b * b, 1.0)
+                vectors[row, column, 0] += min(max((c * u - b * v) * scale, -1), 1)
+                vectors[row, column, 1] += min(max((a * v - b * u) * scale, -1), 1)

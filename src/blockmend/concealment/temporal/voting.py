@@ -8,6 +8,7 @@ from blockmend.concealment.cells import CELL
 from blockmend.concealment.temporal.motion import warp
 from blockmend.concealment.temporal.views import MARGIN, View, inner
 from blockmend.core.kernel import float_kernel
+from blockmend.core.lanes import LANES, add_to, load, same, store
 from blockmend.core.types import Bools, Floats
 
 PATCH = 40
@@ -17,12 +18,17 @@ TILE, SPREAD = 4, 4.0
 TILES = PATCH // TILE
 # No proposal counts as better than this squared error, or noise would pick the winner.
 NOISE = 4.0
+# Keeps weights within the range of float32.
+MERIT = 100.0
 # What a patch is expected to miss by counts as this many pixels of evidence.
 PRIOR_PIXELS = 0.1
 
-_distances = TILE * np.abs(np.arange(TILES) - np.arange(TILES)[:, None])
-_SPREADING = np.exp(-_distances / SPREAD).astype(np.float32)
-_TAPER = (np.sin(np.pi * (np.arange(PATCH) + 0.5) / PATCH) ** 2).astype(np.float32)
+_tiles = np.arange(TILES)
+# From a row of tiles to the others, and from a tile to each column of pixels.
+_DOWN = np.exp(-TILE * np.abs(_tiles - _tiles[:, None]) / SPREAD).astype(np.float32)
+_ACROSS = _DOWN.repeat(TILE, 1)
+_taper = np.sin(np.pi * (np.arange(PATCH) + 0.5) / PATCH) ** 2
+_TAPER = np.outer(_taper, _taper).astype(np.float32)
 
 
 class Prediction(NamedTuple):
@@ -48,7 +54,7 @@ class Ballot:
     def add(self, current: View, other: View, cells: Bools, vectors: Floats, usual: float) -> None:
         """Let the marked cells propose patches of `other`, with the `usual` error if unchecked."""
         pair = current.luma[0], current.trust[0], other.planes, other.trust[0], other.doubt
-        _propose(*pair, cells, vectors, usual, _SPREADING, _TAPER, self.sums)
+        _propose(*pair, cells, vectors, usual, self.sums)
 
     def count(self) -> Prediction:
         *planes, weights, errors, squares = inner(self.sums, self._shape)
@@ -69,18 +75,14 @@ def _propose(
     cells: Bools,
     vectors: Floats,
     usual: float,
-    spreading: Floats,
-    taper: Floats,
     sums: Floats,
 ) -> None:
     channels = len(planes)
     moved = np.empty((channels, PATCH, PATCH), np.float32)
-    scratch = np.empty((PATCH + 3, PATCH), np.float32)
-    grey = np.empty((PATCH, PATCH), np.float32)
-    lines = np.empty((2, TILES, PATCH), np.float32)
+    grey, weights = np.empty((PATCH, PATCH), np.float32), np.empty((PATCH, PATCH), np.float32)
+    lines = np.empty((2 * TILES, PATCH), np.float32)
     errors = np.empty((TILES, PATCH), np.float32)
-    weights = np.empty(PATCH, np.float32)
-    share = np.float32(1 / channels)
+    all_weights, all_errors, all_squares = sums[channels], sums[channels + 1], sums[channels + 2]
     for row in range(len(cells)):
         for column in range(cells.shape[1]):
             if not cells[row, column]:
@@ -88,58 +90,59 @@ def _propose(
             y, x = MARGIN + row * CELL - OVERHANG, MARGIN + column * CELL - OVERHANG
             top, left = y + float(vectors[row, column, 0]), x + float(vectors[row, column, 1])
             first = min(max(round(top), 0), doubt.shape[0] - PATCH)
-            there = np.uint64(min(max(round(left), 0), doubt.shape[1] - PATCH))
-            here = np.uint64(x)
-            grey.fill(0)
-            lines.fill(0)
+            there = min(max(round(left), 0), doubt.shape[1] - PATCH)
             for c in range(channels):
-                warp(planes[c], top, left, moved[c], scratch)
+                patch = moved[c]
+                warp(planes[c], top, left, patch)
                 for i in range(PATCH):
-                    for j in range(PATCH):
-                        grey[i, j] += share * moved[c, i, j]
+                    for j in range(0, PATCH, LANES):
+                        before = load(grey, i, j) if c else same(0)
+                        store(grey, i, j, before + same(1 / channels) * load(patch, i, j))
+            for tile in range(TILES):
+                for j in range(0, PATCH, LANES):
+                    error = seen = same(0)
+                    for i in range(TILE * tile, TILE * tile + TILE):
+                        weight = load(trust, y + i, x + j) * load(theirs, first + i, there + j)
+                        step = load(luma, y + i, x + j) - load(grey, i, j)
+                        error += weight * step * step
+                        seen += weight
+                    store(lines, tile, j, error)
+                    store(lines, TILES + tile, j, seen)
+            _spread(lines, usual, errors)
             for i in range(PATCH):
-                ours, its, tile = np.uint64(y + i), np.uint64(first + i), i // TILE
-                for j in range(PATCH):
-                    weight = trust[ours, here + np.uint64(j)] * theirs[its, there + np.uint64(j)]
-                    step = luma[ours, here + np.uint64(j)] - grey[i, j]
-                    lines[0, tile, j] += weight * step * step
-                    lines[1, tile, j] += weight
-            _spread(lines, usual, spreading, errors)
-            for i in range(PATCH):
-                ours, its, tile = np.uint64(y + i), np.uint64(first + i), i // TILE
-                for j in range(PATCH):
-                    error = errors[tile, j] + doubt[its, there + np.uint64(j)]
-                    merit = np.float32(100) / (error + np.float32(NOISE))
-                    weights[j] = taper[i] * taper[j] * merit * merit
-                    scratch[0, j] = error
-                for j in range(PATCH):
-                    sums[channels, ours, here + np.uint64(j)] += weights[j]
-                for j in range(PATCH):
-                    sums[channels + 1, ours, here + np.uint64(j)] += weights[j] * scratch[0, j]
-                for j in range(PATCH):
-                    sums[channels + 2, ours, here + np.uint64(j)] += weights[j] * grey[i, j] ** 2
-                for c in range(channels):
-                    for j in range(PATCH):
-                        sums[c, ours, here + np.uint64(j)] += weights[j] * moved[c, i, j]
+                for j in range(0, PATCH, LANES):
+                    error = load(errors, i // TILE, j) + load(doubt, first + i, there + j)
+                    merit = same(MERIT) / (error + same(NOISE))
+                    weight = load(_TAPER, i, j) * merit * merit
+                    store(weights, i, j, weight)
+                    add_to(all_weights, y + i, x + j, weight)
+                    add_to(all_errors, y + i, x + j, weight * error)
+                    add_to(all_squares, y + i, x + j, weight * load(grey, i, j) * load(grey, i, j))
+            for c in range(channels):
+                patch, plane = moved[c], sums[c]
+                for i in range(PATCH):
+                    for j in range(0, PATCH, LANES):
+                        add_to(plane, y + i, x + j, load(weights, i, j) * load(patch, i, j))
 
 
 @float_kernel
-def _spread(lines: Floats, usual: float, spreading: Floats, errors: Floats) -> None:
-    """From the sums of errors and weights down each row of tiles, the mean error near each."""
-    across = np.zeros((2, TILES, TILES), np.float32)
-    for kind in range(2):
-        for i in range(TILES):
-            for j in range(TILES):
-                total = np.float32(0)
-                for k in range(TILE):
-                    total += lines[kind, i, TILE * j + k]
-                for k in range(TILES):
-                    across[kind, i, k] += total * spreading[j, k]
-    for i in range(TILES):
-        for j in range(TILES):
-            error, seen = np.float32(PRIOR_PIXELS * usual), np.float32(PRIOR_PIXELS)
+def _spread(lines: Floats, usual: float, errors: Floats) -> None:
+    """From the sums of errors, then of weights, down each row of tiles: the mean error nearby."""
+    for i in range(2 * TILES):
+        for k in range(TILES):
+            tile_sum = np.float32(0)
+            for j in range(TILE * k, TILE * k + TILE):
+                tile_sum += lines[i, j]
+            errors[0, k] = tile_sum
+        for j in range(0, PATCH, LANES):
+            near = same(0)
             for k in range(TILES):
-                error += spreading[i, k] * across[0, k, j]
-                seen += spreading[i, k] * across[1, k, j]
-            for k in range(TILE):
-                errors[i, TILE * j + k] = error / seen
+                near += same(errors[0, k]) * load(_ACROSS, k, j)
+            store(lines, i, j, near)
+    for i in range(TILES):
+        for j in range(0, PATCH, LANES):
+            error, seen = same(PRIOR_PIXELS * usual), same(PRIOR_PIXELS)
+            for k in range(TILES):
+                error += same(_DOWN[i, k]) * load(lines, k, j)
+                seen += same(_DOWN[i, k]) * load(lines, TILES + k, j)
+            store(errors, i, j, error / seen)

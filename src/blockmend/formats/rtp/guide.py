@@ -1,31 +1,22 @@
 """A nearby frame, reduced to the mean of each block, as evidence for the place and tint of runs."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.frame import BLOCK, Frame
 from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.mjpeg.bands import plane_of
 
 # The camera may have moved by this many blocks. So many blocks are compared to find out.
 MOST_SHIFT, SHIFT_SAMPLES, FEWEST_SAMPLES = 5, 256, 24
-# So many coefficients after DC tell how much contrast a block has.
-LOW_FREQUENCIES = 9
 
 
 def levels_of(blocks: Array, picture: Picture) -> Floats:
     """(MCUs, blocks): the mean of each of some (MCUs, blocks, 64), centred on zero."""
     steps = np.array([table[0] for table in picture.quantisers], np.float32) / BLOCK
     return np.asarray(blocks[..., 0] * steps[picture.frame.grid.channels], np.float32)
-
-
-def contrast_of(blocks: Array, luma_steps: Array) -> Floats:
-    """For each of some MCUs, the size of the low frequencies of its luma."""
-    low = slice(1, 1 + LOW_FREQUENCIES)
-    values = blocks[:, :-2, low] * luma_steps[low].astype(np.float32)
-    return np.asarray(np.sqrt(np.square(values).sum((1, 2))), np.float32)
 
 
 @dataclass(frozen=True)
@@ -35,7 +26,6 @@ class Guide:
     frame: Frame
     levels: Floats
     """(MCUs, blocks)."""
-    contrast: Floats
     known: Bools
     doubt: Floats
     """The squared error to expect of its tint."""
@@ -48,35 +38,35 @@ class Guide:
         count = picture.frame.grid.count
         blocks = picture.blocks.reshape(count, -1, picture.blocks.shape[1])
         known = picture.missing.reshape(count, -1)[:, 0] == 0
-        levels, contrast = levels_of(blocks, picture), contrast_of(blocks, picture.quantisers[0])
+        levels = levels_of(blocks, picture)
         doubt = np.zeros(count, np.float32) if doubt is None else doubt
         if older is not None:
             doubt[~known] = older.doubt[~known]
-            levels[~known], contrast[~known] = older.levels[~known], older.contrast[~known]
+            levels[~known] = older.levels[~known]
             known |= older.known
-        return cls(picture.frame, levels, contrast, known, doubt)
+        return cls(picture.frame, levels, known, doubt)
 
-    @cached_property
-    def slopes(self) -> Floats:
-        """(MCUs, blocks): how fast the levels change around each block."""
-        slopes = np.zeros(self.levels.size, np.float32)
-        for component in self.frame.grid.components:
-            index = self.frame.plane(component)
-            plane = np.pad(self.levels.ravel()[index], 1, "edge")
-            down, across = plane[2:, 1:-1] - plane[:-2, 1:-1], plane[1:-1, 2:] - plane[1:-1, :-2]
-            slopes[index] = (np.abs(down) + np.abs(across)) / 2
-        return slopes.reshape(self.levels.shape)
+    def slopes(self, mcus: Array) -> Floats:
+        """(MCUs, blocks): how fast the levels change around some MCUs."""
+        columns, levels = self.frame.grid.columns, self.levels
+        down, across = (
+            levels.take(mcus + step, 0, mode="clip") - levels.take(mcus - step, 0, mode="clip")
+            for step in (columns, 1)
+        )
+        return np.asarray((np.abs(down) + np.abs(across)) / 4, np.float32)
 
     def following(self, levels: Floats, placed: Bools) -> "Guide":
         """The guide moved as the camera has, judging by the MCUs that are placed."""
-        index = self.frame.plane(0)
+        index = plane_of(self.frame, 0)
         usable = (placed & self.known)[index // levels.shape[1]]
         rows, columns = np.nonzero(usable)
         if len(rows) < FEWEST_SAMPLES:
             return self
         sample = slice(None, None, len(rows) // SHIFT_SAMPLES | 1)
         rows, columns = rows[sample], columns[sample]
-        theirs = np.pad(self.levels.ravel()[index], MOST_SHIFT, "edge")
+        theirs = self.levels.ravel()[index]
+        for axis, size in enumerate(index.shape):
+            theirs = theirs.take(np.arange(-MOST_SHIFT, size + MOST_SHIFT), axis, mode="clip")
         side = 2 * MOST_SHIFT + 1
         windows = np.lib.stride_tricks.sliding_window_view(theirs, (side, side))[rows, columns]
         differences = windows - levels.ravel()[index[rows, columns]][:, None, None]
@@ -89,10 +79,10 @@ class Guide:
     def _shifted(self, down: float, across: float) -> "Guide":
         levels, known = self.levels.copy(), self.known.copy()
         for component in self.frame.grid.components:
-            index = source = self.frame.plane(component)
+            index = source = plane_of(self.frame, component)
             sizes = self.frame.block_size(component)
             for axis, steps in enumerate((round(down / sizes[0]), round(across / sizes[1]))):
                 source = source.take(np.arange(index.shape[axis]) + steps, axis, mode="clip")
             levels.ravel()[index] = self.levels.ravel()[source]
         known[index // levels.shape[1]] = self.known[source // levels.shape[1]]
-        return Guide(self.frame, levels, self.contrast, known, self.doubt)
+        return Guide(self.frame, levels, known, self.doubt)

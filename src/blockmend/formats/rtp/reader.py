@@ -1,8 +1,7 @@
 """From datagrams to frames, each with its surviving blocks in place."""
 
-import functools
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,8 @@ from blockmend.formats.jpeg.picture import Picture
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
 from blockmend.formats.rtp import placing, runs, tables, tinting
 from blockmend.formats.rtp.assembly import Arrival, assemble
-from blockmend.formats.rtp.guide import Guide, contrast_of, levels_of
+from blockmend.formats.rtp.guide import Guide, levels_of
+from blockmend.formats.rtp.lost_tables import likeliest
 from blockmend.formats.rtp.ordering import Tally, in_order
 from blockmend.formats.rtp.packet import DYNAMIC_Q, FIRST_IN_BAND_Q, Datagram, Packet, Shape, parse
 from blockmend.formats.rtp.runs import END, Run
@@ -24,9 +24,6 @@ from blockmend.formats.rtp.tables import Tables
 LOOK_AHEAD = 4
 REMEMBERED_TABLES = 16
 GUESSED_Q = 75
-FEWEST_FOR_CONTRAST = 16
-# Tables that have been seen are taken unless they get the contrast wrong by this logarithm.
-CONTRAST_TOLERANCE = 0.12
 
 
 def read(
@@ -104,6 +101,7 @@ class _Reader:
         self._recent: deque[Tables] = deque(maxlen=REMEMBERED_TABLES)
         self._undeclared: dict[Shape, int] = {}
         self._before: _Frame | Guide | None = None
+        self._last_picture: Callable[[], Picture] | None = None
 
     def admit(self, arrival: Arrival, max_pixels: int) -> _Frame:
         first, shape = arrival.first, arrival.first.shape
@@ -127,7 +125,7 @@ class _Reader:
         if frame.tables:
             self._recent.append(frame.tables)
         if frame.is_whole:
-            self._before = frame
+            self._before, self._last_picture = frame, lambda: frame.picture
             body = bytes(arrival.stretches[0].data).partition(END)[0]
             data = tables.header(frame.shape, self._recent[-1]) + body + END
             return CodedFrame("intact", data, lambda: frame.picture, place=arrival.ticks)
@@ -136,6 +134,8 @@ class _Reader:
             before = None
         picture, doubt = self._placed(frame, before, later)
         self._before = Guide.of(picture, doubt, before)
+        if frame.tables:
+            self._last_picture = lambda: picture
         findings = tuple(_findings(frame))
         return CodedFrame("damaged", b"", lambda: picture, findings, arrival.ticks)
 
@@ -155,8 +155,13 @@ class _Reader:
         placing.place_known(decoded, picture.frame.grid.count, has_end)
         guides = _guides(decoded, picture, before, later)
         placing.place(decoded, picture, guides)
-        if not known and len(set(seen)) > 1 and guides:
-            picture.quantisers = _quantisers(_likeliest(seen, decoded, guides[0]))
+        last = (
+            self._last_picture()
+            if not known and len(set(seen)) > 1 and self._last_picture
+            else None
+        )
+        if last and last.frame == picture.frame:
+            picture.quantisers = _quantisers(likeliest(seen, decoded, last))
         return picture, tinting.store(decoded, picture, guides)
 
 
@@ -176,30 +181,6 @@ def _guides(
     after = (one for one in later if one.is_whole and tables.frame_of(one.shape) == picture.frame)
     guides = [before, next((one.guide for one in after), None)]
     return [guide.following(levels, placed) for guide in guides if guide]
-
-
-def _likeliest(seen: list[Tables], decoded: Sequence[Run], guide: Guide) -> Tables:
-    """The lost tables of a sender that varies them: those that give the guide's contrast."""
-    placed = [(run.position, run) for run in decoded if run.position is not None]
-    mcus = np.concatenate([at + np.arange(len(run)) for at, run in placed] or [np.zeros(0, int)])
-    usable = guide.known.take(mcus, mode="clip") & (mcus < len(guide.known))
-    if usable.sum() < FEWEST_FOR_CONTRAST:
-        return seen[0]
-    blocks = np.concatenate([run.blocks for _, run in placed])[usable]
-    wanted = float(guide.contrast[mcus[usable]].mean()) + 1
-
-    @functools.cache
-    def shortfall(steps: Tables) -> float:
-        return float(np.log(wanted / (contrast_of(blocks, np.array(steps[0])).mean() + 1)))
-
-    best = min(seen, key=lambda steps: abs(shortfall(steps)))
-    if abs(shortfall(best)) < CONTRAST_TOLERANCE:
-        return best
-    # Rate control scales a whole table, though FFmpeg's leaves the step for DC alone.
-    keeps_dc = len({steps[0][0] for steps in seen}) == 1
-    scaled = np.rint(np.array(best) * np.exp(shortfall(best))).clip(1, 255).astype(int)
-    scaled[:, :keeps_dc] = np.array(best)[:, :keeps_dc]
-    return tuple(scaled[0].tolist()), tuple(scaled[1].tolist())
 
 
 def _findings(frame: _Frame) -> Iterator[Finding]:

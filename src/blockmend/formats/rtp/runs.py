@@ -18,10 +18,11 @@ from blockmend.formats.rtp.packet import Shape
 from blockmend.formats.rtp.tables import frame_of
 
 END = b"\xff\xd9"
-# Decoders start at these bits of a stretch. Once all agree, they have fallen into step.
-PROBE_BITS = np.array([3, 10, 21, 30, 43, 57, 68, 82, 95, 109, 124, 139])
+# Decoders start all over the first MCUs of a stretch, so that some are in each phase of an MCU's
+# blocks. Once all agree, they have fallen into step.
+PROBES, PROBED_MCUS = 24, 2
 # They go this far, and in the rare case that they have not met, that far.
-PROBE_MCUS = (12, 64)
+PROBE_MCUS = (10, 64)
 _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
 
 
@@ -123,7 +124,10 @@ def _first_interval(stretch: Stretch, stream: Stream, data: bytes) -> int | None
 def _in_step_from(stream: Stream, decoded: sequence.Sequence, coding: Coding) -> int:
     """The first MCU at whose start decoders from other bits have come to agree with ours."""
     head, stop = int(decoded.firsts[1]), stream.stops[0]
-    starts, stops = np.minimum(PROBE_BITS, stop), np.full(len(PROBE_BITS), stop)
+    if head <= PROBED_MCUS:
+        return head
+    starts = np.linspace(1, decoded.spans[PROBED_MCUS, 0] - 1, PROBES).astype(np.int64)
+    stops = np.full(PROBES, stop)
     for length in PROBE_MCUS:
         due = np.full(len(starts), length)
         probes = sequence.decode(stream.words, starts, stops, due, coding, stop_when_due=True)

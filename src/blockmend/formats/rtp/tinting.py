@@ -17,7 +17,7 @@ LARGEST_DC, HALF_RANGE = 1023, 128
 LEVEL_NOISE = 1.0
 # A change of exposure is measured on no fewer MCUs, and believed from this many levels.
 FEWEST_FOR_DRIFT, LEAST_DRIFT = 16, 1.0
-CENTRE_ROUNDS = 3
+SAMPLED_MCUS, CENTRE_ROUNDS = 200, 2
 # A tint from a guide is off by about this share of the square of its misfit.
 GUIDE_ERROR, LEAST_DOUBT = 0.04, 0.05
 # Past this doubt, the picture above a run is asked as well.
@@ -79,26 +79,35 @@ def _by_guide(levels: Floats, at: int, guide: Guide, drift: Array) -> _Tint:
         return _NO_IDEA
     error = float(misfit(levels, np.array([at]), guide)[0][0])
     doubt = (GUIDE_ERROR * error**2) ** 2 + error**2 / len(levels) + LEAST_DOUBT
-    return _Tint(_offsets(levels, span, guide) - drift, doubt + float(guide.doubt[span].mean()))
+    return _Tint(
+        _offsets(levels, at + np.arange(len(levels)), guide) - drift,
+        doubt + float(guide.doubt[span].mean()),
+    )
 
 
-def _offsets(levels: Floats, mcus: slice | Array, guide: Guide) -> Array:
-    """For each component, what lifts the levels to the guide's. Flat places count most."""
-    differences = guide.levels[mcus] - levels
-    weights = guide.known[mcus, None] / np.square(guide.slopes[mcus] + LEVEL_NOISE)
-    parts = (np.s_[:, :-2], np.s_[:, -2], np.s_[:, -1])
-    return np.array([_centre(differences[part].ravel(), weights[part].ravel()) for part in parts])
+def _offsets(levels: Floats, mcus: Array, guide: Guide) -> Array:
+    """For each component, what lifts the levels to the guide's. Flat places count most.
 
-
-def _centre(values: Array, weights: Array) -> float:
-    """The weighted median, moved to the mean of the values near it, which come in whole steps."""
-    order = np.argsort(values)
-    totals = np.cumsum(weights[order])
-    centre = float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
+    It is a weighted median, moved to the mean of the values near it, which come in whole steps.
+    """
+    sample = slice(None, None, len(mcus) // SAMPLED_MCUS | 1)
+    mcus = mcus[sample]
+    values = (guide.levels[mcus] - levels[sample]).T
+    weights = (guide.known[mcus, None] / np.square(guide.slopes(mcus) + LEVEL_NOISE)).T
+    channels = guide.frame.grid.channels
+    centres = np.array([_median(values[channels == c], weights[channels == c]) for c in range(3)])
     for _ in range(CENTRE_ROUNDS):
-        near = weights / (1 + np.square((values - centre) / (2 * LEVEL_NOISE))) ** 2
-        centre = float(near @ values / (near.sum() + 1e-12))
-    return centre
+        off = values - centres[channels, None]
+        near = weights / np.square(1 + np.square(off / (2 * LEVEL_NOISE)))
+        moment, mass = (np.bincount(channels, terms.sum(1)) for terms in (near * off, near))
+        centres += moment / (mass + 1e-12)
+    return centres
+
+
+def _median(values: Array, weights: Array) -> float:
+    order = values.argsort(None)
+    totals = weights.take(order).cumsum()
+    return float(values.take(order[totals.searchsorted(totals[-1] / 2)]))
 
 
 def _drift(exact: Guide, guide: Guide) -> Array:
