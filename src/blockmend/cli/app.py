@@ -12,8 +12,10 @@ import typer
 from blockmend.cli import terminal
 from blockmend.cli.check import check
 from blockmend.cli.compare import compare
+from blockmend.cli.compress import compress
 from blockmend.cli.conceal import conceal
 from blockmend.cli.damage import damage
+from blockmend.cli.decompress import decompress
 from blockmend.cli.methods import methods
 from blockmend.cli.quiet import silence_libraries
 from blockmend.cli.repair import repair
@@ -30,6 +32,8 @@ app.command()(conceal)
 app.command()(methods)
 app.command()(damage)
 app.command()(compare)
+app.command()(compress)
+app.command()(decompress)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,4 +1,4 @@
-"""How close a picture is to its original."""
+"""How good a picture is: beside its original, or alone."""
 
 import math
 
@@ -12,6 +12,10 @@ HIGHEST_PSNR = 100.0
 """What an exact picture scores, so that means and JSON stay finite."""
 SSIM_SIGMA = 1.5
 SSIM_WINDOW = 11
+JPEG_BLOCK = 8
+# The constants that Wang, Sheikh and Bovik fitted to their viewers' ratings.
+SCORE_OFFSET, SCORE_GAIN = -245.8909, 261.9373
+SCORE_POWERS = (-0.02398886, 0.01601664, 0.00642859)
 
 
 def peak_of(original: Array) -> float:
@@ -53,6 +57,31 @@ def ssim(original: ArrayLike, result: ArrayLike) -> float:
             use_sample_covariance=False,
         )
     )
+
+
+def no_reference_score(channel: ArrayLike) -> float:
+    """The JPEG quality score of Wang, Sheikh and Bovik (2002), for one (H, W) channel.
+
+    It sees blocking and blur alone, and runs from about 1 to 10; higher is better. It is NaN for
+    a picture too flat to have one.
+    """
+    samples, _ = _pair(channel, channel)
+    if samples.ndim != 2 or min(samples.shape) < 2 * JPEG_BLOCK:
+        raise ArgumentError(f"the score needs one channel of at least 16x16, not {samples.shape}")
+    levels = samples.astype(np.float64) * (255 / peak_of(samples))
+    features = (_row_features(levels) + _row_features(levels.T)) / 2
+    if not (features > 0).all():
+        return math.nan
+    return SCORE_OFFSET + SCORE_GAIN * float(np.prod(features**SCORE_POWERS))
+
+
+def _row_features(levels: Array) -> Array:
+    """The mean step across block borders, that within blocks, and how often steps change sign."""
+    steps = np.diff(levels)
+    borders = JPEG_BLOCK * np.arange(1, levels.shape[1] // JPEG_BLOCK) - 1
+    blockiness = np.abs(steps[:, borders]).mean()
+    activity = (JPEG_BLOCK * np.abs(steps).mean() - blockiness) / (JPEG_BLOCK - 1)
+    return np.array([blockiness, activity, np.mean(steps[:, :-1] * steps[:, 1:] < 0)])
 
 
 def _pair(original: ArrayLike, result: ArrayLike) -> tuple[Array, Array]:

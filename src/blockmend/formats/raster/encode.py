@@ -233,3 +233,4 @@ _ENCODERS: dict[str, Encoder] = {
     **dict.fromkeys(CODESTREAM_SUFFIXES, _jpeg2000("j2k")),
     **dict.fromkeys(JPEG_SUFFIXES, _jpeg),
 }
+SUFFIXES = tuple(_ENCODERS)

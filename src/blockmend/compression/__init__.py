@@ -1,0 +1,1 @@
+"""Smaller files, made by leaving out what the receiver can fill in."""

@@ -1,0 +1,1 @@
+"""Our own scheme: a JPEG chosen by rate and distortion, and a network that restores it."""

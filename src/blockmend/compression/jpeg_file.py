@@ -1,0 +1,82 @@
+"""A JPEG as the carrier of a scheme: its metadata, our side data, and its plain pixels."""
+
+import io
+
+import numpy as np
+from PIL.JpegImagePlugin import JpegImageFile
+
+from blockmend.compression import side_data
+from blockmend.compression.side_data import SideData
+from blockmend.core.errors import UnreadableError
+from blockmend.core.limits import require_pixels
+from blockmend.core.types import Array
+from blockmend.formats.jpeg import display, metadata, structure
+from blockmend.formats.jpeg.extent import Markers
+from blockmend.formats.jpeg.segments import APP0, METADATA, Segment, segment_at
+
+SIDE_MARKER = APP0 + 9
+LABEL = b"blockmend\0"
+SEGMENT_ROOM = 65533
+JFIF = b"JFIF\0"
+# Version 1.1, square pixels, no thumbnail.
+_PLAIN_JFIF = Segment(APP0, JFIF + bytes([1, 1, 0, 0, 1, 0, 1, 0, 0]))
+_TRY_REPAIR = "try `blockmend repair`"
+
+
+def is_side_data(segment: Segment) -> bool:
+    return segment.marker in METADATA and side_data.bears(segment.body, LABEL)
+
+
+def assemble(jpeg: bytes, segments: list[Segment], side: SideData | None = None) -> bytes:
+    """An encoder's file with these segments in place of its own."""
+    at = 2
+    while (segment := segment_at(jpeg, at)) and segment.marker in METADATA:
+        at = segment.stop
+    jfif = [s for s in segments if s.marker == APP0 and s.body.startswith(JFIF)]
+    others = [s for s in segments if s not in jfif]
+    record, room = bytes(side) if side else b"", SEGMENT_ROOM - len(LABEL)
+    ours = [Segment(SIDE_MARKER, LABEL + record[n : n + room]) for n in range(0, len(record), room)]
+    first = jfif[0] if jfif else _PLAIN_JFIF
+    return b"".join([jpeg[:2], *map(bytes, [first, *others, *ours]), jpeg[at:]])
+
+
+class JpegFile:
+    """A JPEG whose header has been read and found within the limits."""
+
+    def __init__(self, data: bytes, max_pixels: int) -> None:
+        found = structure.parse(Markers(data))
+        if found.frame is None or not found.frame.height:
+            raise UnreadableError(f"its header is damaged; {_TRY_REPAIR}")
+        self.frame = frame = found.frame
+        require_pixels(frame.width, frame.height, max_pixels)
+        if not display.pillow_reads(frame):
+            raise UnreadableError(
+                "it is no ordinary 8-bit JPEG; `blockmend repair -o OUT.png` gives its pixels"
+            )
+        channels = len(frame.components)
+        self.shape = (frame.height, frame.width, channels)[: 2 + (channels > 1)]
+        self.segments = [segment for segment in found.metadata if not is_side_data(segment)]
+        self._ours = [segment.body for segment in found.metadata if is_side_data(segment)]
+        self.has_luma = channels == 1 or (
+            channels == 3 and found.is_luma_chroma and frame.block_size(0) == (8, 8)
+        )
+        """Whether it is grey or YCbCr, with luma at full size."""
+        self._data = metadata.stripped(data)
+
+    def side_data(self) -> SideData | None:
+        if not self._ours:
+            return None
+        return side_data.parse(b"".join(body[len(LABEL) :] for body in self._ours))
+
+    def decoded(self, mode: str | None = None) -> JpegImageFile:
+        """Pillow's picture; with the mode "YCbCr", before the conversion of its colours."""
+        try:
+            image = JpegImageFile(io.BytesIO(self._data))
+            image.draft(mode, None)
+            image.load()
+        except (OSError, SyntaxError, ValueError) as error:
+            raise UnreadableError(f"it is damaged or cut short; {_TRY_REPAIR}") from error
+        return image
+
+    def pixels(self, mode: str | None = None) -> Array:
+        return np.array(self.decoded(mode))

@@ -1,0 +1,125 @@
+"""Takes a picture in: checks that a JPEG can hold it, and gathers its metadata."""
+
+import os
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PIL import Image, ImageOps
+
+from blockmend.compression.jpeg_file import JFIF, SEGMENT_ROOM, JpegFile
+from blockmend.compression.scheme import Original
+from blockmend.core.errors import ArgumentError, LimitError
+from blockmend.core.limits import require_pixels
+from blockmend.core.types import Array, Metadata
+from blockmend.formats.jpeg.display import LIBJPEG_LARGEST_SIDE
+from blockmend.formats.jpeg.metadata import EXIF, ICC, MPF, XMP
+from blockmend.formats.jpeg.segments import APP0, APP1, APP2, APP14, COM, Segment
+from blockmend.formats.raster.decode import decode
+from blockmend.formats.raster.picture import ORIENTATION_TAG, Raster
+from blockmend.formats.source import Source, read_source
+
+MOST_PROFILE_SEGMENTS = 255
+_FLATTEN = "--flatten (flatten=True)"
+
+
+def is_source(image: object) -> bool:
+    """Whether this is a file, and not pixels."""
+    kinds = (str, os.PathLike, bytes, bytearray, memoryview)
+    return isinstance(image, kinds) or hasattr(image, "read")
+
+
+def take(image: ArrayLike | Source, strip: bool, flatten: bool, max_pixels: int) -> Original:
+    """The picture as 8-bit grey or RGB. What that would lose is an error, unless `flatten`."""
+    segments = None
+    if is_source(image):
+        data = read_source(cast(Source, image))
+        raster = decode(data, max_pixels)
+        if raster.format == "jpeg" and not raster.cmyk:
+            segments = [s for s in JpegFile(data, max_pixels).segments if _still_true(s)]
+    else:
+        raster = _from_array(cast(ArrayLike, image))
+    height, width = raster.pixels.shape[:2]
+    require_pixels(width, height, max_pixels)
+    if max(height, width) > LIBJPEG_LARGEST_SIDE:
+        raise LimitError(f"a side of a JPEG is at most {LIBJPEG_LARGEST_SIDE:,} pixels")
+    pixels, notes = _flattened(raster, flatten)
+    kept = replace(raster.metadata, icc_profile=None) if raster.cmyk else raster.metadata
+    if not strip:
+        return Original(pixels, _as_segments(kept) if segments is None else segments, notes)
+    if kept.icc_profile:
+        notes += ("dropped the colour profile, so viewers will take it for sRGB",)
+    return Original(_upright(pixels, kept.exif), [], notes)
+
+
+def _from_array(image: ArrayLike) -> Raster:
+    if isinstance(image, Image.Image) and image.mode in ("1", "P", "PA", "YCbCr", "HSV"):
+        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+    pixels = np.asarray(image)
+    if pixels.ndim not in (2, 3) or not pixels.size:
+        raise ArgumentError(f"the image must be (H, W) or (H, W, C), not {pixels.shape}")
+    if pixels.dtype.kind != "f" and (pixels.dtype.kind != "u" or pixels.dtype.itemsize > 2):
+        raise ArgumentError(f"the image must be uint8, not {pixels.dtype}")
+    return Raster(pixels, cmyk=isinstance(image, Image.Image) and image.mode == "CMYK")
+
+
+def _flattened(raster: Raster, allowed: bool) -> tuple[Array, tuple[str, ...]]:
+    if raster.channels > 4:
+        raise ArgumentError(f"it has {raster.channels} channels, but must be grey or RGB")
+    transparent = raster.has_alpha and bool((raster.pixels[..., -1] < raster.white).any())
+    deep = raster.pixels.dtype != np.uint8
+    losses = [
+        (raster.animated, "further frames", "keeps the first"),
+        (transparent, "transparency", "lays it over white"),
+        (deep, "more than 8 bits a sample", "rounds it to 8"),
+        (raster.cmyk, "CMYK inks", "converts it to RGB, with no colour profile"),
+    ]
+    found = [(what, remedy) for applies, what, remedy in losses if applies]
+    if found and not allowed:
+        whats, remedies = (" and ".join(words) for words in zip(*found, strict=True))
+        raise ArgumentError(f"it has {whats}, which would be lost; {_FLATTEN} {remedies}")
+    pixels = raster.colours
+    if transparent or deep:
+        light = np.nan_to_num(pixels.astype(np.float32) / raster.white).clip(0, 1)
+        if transparent:
+            cover = np.nan_to_num(raster.pixels[..., -1:] / np.float32(raster.white)).clip(0, 1)
+            light = 1 - (1 - light) * cover
+        pixels = np.rint(255 * light).astype(np.uint8)
+    if raster.cmyk:
+        inks = Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
+        pixels = np.asarray(inks.convert("RGB"))
+    pixels = np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    return pixels, tuple(f"left out its {what}" for what, _ in found)
+
+
+def _upright(pixels: Array, exif: bytes | None) -> Array:
+    """Turned as EXIF says, since nothing will say so once that is gone."""
+    image, tags = Image.fromarray(pixels), Image.Exif()
+    try:
+        tags.load(exif or b"")
+        image.getexif()[ORIENTATION_TAG] = int(tags.get(ORIENTATION_TAG, 1))
+    except Exception:  # Pillow raises many kinds on malformed EXIF.
+        return pixels
+    return np.asarray(ImageOps.exif_transpose(image))
+
+
+def _still_true(segment: Segment) -> bool:
+    """False for what describes the old file's coding, or the pictures that trailed it."""
+    if segment.marker == APP0 and segment.body.startswith(JFIF):
+        return segment.body.startswith(JFIF + b"\1") and len(segment.body) >= 14
+    return segment.marker != APP14 and not (segment.marker == APP2 and segment.body.startswith(MPF))
+
+
+def _as_segments(metadata: Metadata) -> list[Segment]:
+    named = [(EXIF, metadata.exif), (XMP, metadata.xmp)]
+    segments = [Segment(APP1, name + body) for name, body in named if body]
+    profile, room = metadata.icc_profile or b"", SEGMENT_ROOM - len(ICC) - 2
+    chunks = [profile[at : at + room] for at in range(0, len(profile), room)]
+    comments = [f"{key}: {text}".encode(errors="replace") for key, text in metadata.text.items()]
+    too_long = any(len(body) > SEGMENT_ROOM for body in [*comments, *(s.body for s in segments)])
+    if too_long or len(chunks) > MOST_PROFILE_SEGMENTS:
+        raise LimitError("its metadata is too large for a JPEG; --strip (strip=True) drops it")
+    for number, chunk in enumerate(chunks, 1):
+        segments.append(Segment(APP2, ICC + bytes([number, len(chunks)]) + chunk))
+    return segments + [Segment(COM, comment) for comment in comments]

@@ -1,0 +1,1 @@
+"""Trains the network with which `decompress` restores a JPEG."""
