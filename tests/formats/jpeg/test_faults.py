@@ -61,13 +61,34 @@ def test_what_survives_returns_to_its_place_and_colour(coding, damage):
 def test_most_flipped_bits_are_undone_exactly(coding):
     file = jpeg(**CODINGS[coding])
     truth, rng, exact, harmful = pillow(file), np.random.default_rng(3), 0, 0
-    for share in np.linspace(0.1, 0.9, 16):
+    for share in np.linspace(0.1, 0.9, 32):
         damaged = flipped(file, inside(file, share), int(rng.integers(8)))
         result, shown = repair(damaged), psnr(truth, viewer(damaged))
         assert psnr(truth, result.image) > max(shown - 0.5, 38)
         harmful += shown < 40
         exact += shown < 40 and np.array_equal(result.image, truth)
     assert exact >= harmful / 2 > 0
+
+
+def test_a_flip_that_spoils_one_block_is_found_once_another_is_known():
+    file = jpeg(photo("astronaut"))
+    truth, known = pillow(file), flipped(file, inside(file, 0.2), 3)
+    assert np.array_equal(repair(known).image, truth)
+    rng, visible, found = np.random.default_rng(0), 0, 0
+    while visible < 8:
+        at, bit = inside(file, rng.uniform(0.3, 0.99)), int(rng.integers(8))
+        wrong = (np.abs(viewer(flipped(file, at, bit)).astype(int) - truth) > 0).any(2)
+        if 0 < wrong.sum() <= 64 and psnr(truth, viewer(flipped(file, at, bit))) < 58:
+            visible += 1
+            found += repair(flipped(known, at, bit)).mask[wrong].all()
+    assert found >= 5
+
+
+def test_a_fault_in_the_last_interval_costs_only_its_own_blocks():
+    file = jpeg(restart_marker_rows=1)
+    last, rng = file.rindex(b"\xff\xd7"), np.random.default_rng(1)
+    for at in rng.integers(last + 100, len(file) - 500, 12).tolist():
+        assert repair(flipped(file, at, int(rng.integers(8)))).mask.sum() <= 6 * 256
 
 
 def test_dozens_of_faults():

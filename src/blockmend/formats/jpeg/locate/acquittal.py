@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.locate import priors, steps
+from blockmend.formats.jpeg.locate import priors, spotting, steps
 from blockmend.formats.jpeg.locate.evidence import IMPOSSIBLE_LEVELS, Evidence
 from blockmend.formats.jpeg.locate.runs import Layout
 from blockmend.formats.jpeg.locate.seams import LEVEL, step_fit
@@ -23,12 +23,18 @@ EDGE_VARIATION = 0.2
 MOST_DISORDER = 30.0
 # Whole rows of true seams are off by about this many levels, plus this share of their spread.
 ROW_ERROR, ROW_ERROR_SHARE = 0.12, 0.12
-MOST_CONTINUITY = 25.0
+# Continuity alone convicts only when there is this much more of it than a caption needs.
+USUAL_CONTINUITY, CAPTION_CONTINUITY = 25.0, 15.0
+CONTINUITY_WEIGHT, INCONSTANCY_WEIGHT, HIT_WEIGHT = 1.8, 3.0, 3.0
+# Where a scene has a corner, its block may look hit by this many nats.
+CORNER_HIT = 6.0
 LEAST_BUSY_SHARE, SAMPLED_MCUS = 0.8, 1000
 # A flat area fits anywhere, so a good fit says little beside a bad one.
 MOST_FIT = 0.5
 IMPOSSIBLE_BLOCK = 12.0
 SMOOTH_SPREAD = 3.0
+# A change of tint is placed to within about this many MCUs of its cause.
+HIT_REACH = 3
 ASIDE = (-5, -2, 2, 5)
 
 
@@ -46,22 +52,30 @@ class Case:
     """That the picture goes on across the step, as it does not at a horizon or a border."""
     impossible: float = 0.0
     """That without it, blocks would be darker than black or brighter than white."""
+    hit: float = 0.0
+    """That a flipped bit has spoilt a block just where the tint changes."""
     is_smooth: bool = False
-    """Whether it lies in a smooth part of a photograph. A drawing may have any step anywhere."""
+    is_drawn: bool = False
+    """A drawing may have any step and any block anywhere."""
 
     @property
     def proof(self) -> float:
         """The evidence that holds up in any kind of picture."""
         # A caption over a photograph lets the picture go on too, but its step is not constant.
-        not_an_edge = 2 * (self.other_rows + self.constancy) + min(self.continuity, MOST_CONTINUITY)
-        in_detail = min(self.total, 2 * self.continuity, not_an_edge)
-        in_detail = max(in_detail, self.impossible)
+        constancy = min(self.constancy, INCONSTANCY_WEIGHT * self.constancy)
+        goes_on = max(min(self.continuity, USUAL_CONTINUITY), self.continuity - CAPTION_CONTINUITY)
+        not_an_edge = 2 * (self.other_rows + constancy) + goes_on
+        in_detail = min(self.total, CONTINUITY_WEIGHT * self.continuity, not_an_edge)
+        if self.is_drawn:
+            return max(in_detail, self.impossible)
         # A smooth sky shows no continuity.
-        return max(in_detail, min(self.other_rows, self.constancy) if self.is_smooth else 0)
+        in_sky = min(self.other_rows, self.constancy) if self.is_smooth else 0
+        with_a_cause = min(self.total + self.hit, HIT_WEIGHT * self.hit + max(in_detail, 0) / 2)
+        return max(in_detail, self.impossible, in_sky, with_a_cause)
 
     def likelihood(self, disorder: float) -> float:
         """The evidence that holds up in a file known to have bad bits."""
-        disorder = min(disorder, MOST_DISORDER)
+        disorder = min(max(disorder, self.hit - CORNER_HIT), MOST_DISORDER)
         along_one_row = min(self.continuity, self.total / 2 + self.constancy)
         if self.other_rows > CHOICE_COST:
             along_one_row = max(along_one_row, self.constancy / 2)
@@ -103,6 +117,13 @@ def case(layout: Layout, lower: int) -> Case:
     follows = first is not None and first.last_piece == second.piece
     change = layout.tints[:, lower] - follows * layout.tints[:, lower - 1]
     found = _around(layout, lower, change)
+    free_below = lower + 1 < len(layout.placed) and not layout.anchored[lower + 1]
+    if free_below and len(second) < evidence.columns:
+        # The tint of what follows may only have been fitted to this run's, and so prove nothing.
+        onward = _around(layout, lower, change, onward=True)
+        found = min(found, onward, key=lambda one: one.likelihood(0))
+    if found.total and evidence.coding.coefficients > 1:
+        found = replace(found, hit=_hit_before(layout, lower, change))
     if np.abs(change).max() > IMPOSSIBLE_LEVELS / 2 and (
         impossible := _out_of_range(layout, lower, change)
     ):
@@ -110,6 +131,18 @@ def case(layout: Layout, lower: int) -> Case:
     if first and follows and not layout.anchored[lower - 1] and len(first) < evidence.columns:
         return replace(found, total=min(found.total, _around(layout, lower - 1, -change).total))
     return found
+
+
+def _hit_before(layout: Layout, run: int, change: Array) -> float:
+    """The evidence that a block near the start of a run was hit, whichever tint it is given."""
+    one = layout.placed[run]
+    mcus = np.arange(one.run.start - HIT_REACH - 1, one.run.start + HIT_REACH)
+    mcus = mcus[(mcus >= max(0, -one.shift)) & (mcus < one.run.stop)]
+    mcus = mcus[mcus + one.shift < layout.evidence.total]
+    tints = layout.tints[:, run, None, None] - change[:, None, None] * [[0], [1]]
+    versions = spotting.with_tints(layout, np.stack([layout.evidence.blocks[mcus]] * 2), tints)
+    scores = spotting.of_versions(layout, (mcus + one.shift)[None], versions).min(0).ravel()
+    return max(float(np.logaddexp.reduce(scores) - np.log(max(len(scores), 1))), 0.0)
 
 
 def _out_of_range(layout: Layout, run: int, change: Array) -> float:
@@ -124,9 +157,9 @@ def _out_of_range(layout: Layout, run: int, change: Array) -> float:
     return IMPOSSIBLE_BLOCK * max(int(outside[0] - 4 * outside[1]), 0)
 
 
-def _around(layout: Layout, run: int, change: Array) -> Case:
-    """What the seams above and below a run say about undoing `change` to its tint."""
-    positions, signs = _border(layout, run)
+def _around(layout: Layout, run: int, change: Array, onward: bool = False) -> Case:
+    """What the seams around a run say about undoing `change` to its tint, or to all from it on."""
+    positions, signs = _border(layout, run, onward)
     if not len(positions) or not change.any():
         return Case()
     seams = steps.touching(layout, positions)
@@ -148,8 +181,8 @@ def _around(layout: Layout, run: int, change: Array) -> Case:
         other_rows=float(by_row.sum() - by_row.max()),
         constancy=float(constancy.sum()),
         continuity=continuity(layout, positions),
-        is_smooth=np.median(seams.spread[0]) < SMOOTH_SPREAD
-        and not is_drawn(layout.evidence, layout.mcus[positions]),
+        is_smooth=bool(np.median(seams.spread[0]) < SMOOTH_SPREAD),
+        is_drawn=is_drawn(layout.evidence, layout.mcus[positions]),
     )
 
 
@@ -159,17 +192,20 @@ def is_drawn(evidence: Evidence, mcus: Array) -> bool:
     return any(sample[:, 0, 1:].any(1).mean() < LEAST_BUSY_SHARE for sample in samples)
 
 
-def _border(layout: Layout, run: int) -> tuple[Array, Array]:
+def _border(layout: Layout, run: int, onward: bool) -> tuple[Array, Array]:
     """The positions under the seams that a run's tint bears on: +1 at its top, -1 at its bottom."""
     evidence, row, one = layout.evidence, layout.evidence.columns, layout.placed[run]
-    positions = np.arange(one.position, min(one.position + row, one.end))
+    positions = np.arange(one.position, one.position + (row if onward else min(row, len(one.run))))
     signs = np.ones(len(positions))
-    if len(one.run) <= row or layout.anchored[run + 1 : run + 2].any():
+    if not onward and (len(one.run) <= row or layout.anchored[run + 1 : run + 2].any()):
         under = np.arange(max(one.position + row, one.end), one.end + row)
         positions, signs = np.append(positions, under), np.append(signs, -np.ones(len(under)))
     inside = np.clip(positions, 0, evidence.total - 1)
     meets = (inside == positions) & (positions >= row) & layout.present[inside]
     meets &= layout.present[np.maximum(inside - row, 0)]
+    if onward:
+        anchored = run + np.append(layout.anchored[run:], True).argmax()
+        meets &= layout.owners[inside] < anchored
     return positions[meets], signs[meets]
 
 

@@ -1,15 +1,20 @@
 """Moves the ends of placed runs to where the picture stops fitting."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from blockmend.core.types import Array, Bools
+from blockmend.formats.jpeg.locate import spotting
 from blockmend.formats.jpeg.locate.belonging import as_part_of
-from blockmend.formats.jpeg.locate.runs import Layout, Run
+from blockmend.formats.jpeg.locate.runs import Layout, Run, make_run
 from blockmend.formats.jpeg.pieces import NOTHING
 
 # Showing a wrong MCU costs more than concealing a right one, so each has to earn its place.
 KEEP_COST = 0.7
 MOST_REACH = 96
+# The evidence in nats that drops the MCU beside a gap, and what each one further in needs more.
+LEAST_HIT, HIT_FOR_EACH_MCU, HIT_REACH = 3.0, 2.5, 2
 
 
 def refine(layout: Layout, bad: Bools) -> Bools:
@@ -21,6 +26,30 @@ def refine(layout: Layout, bad: Bools) -> Bools:
         lower = upper + 1 if upper + 1 < len(layout.placed) else -1
         _settle(layout, upper, lower, refined)
     return refined
+
+
+def without_hits(layout: Layout) -> Layout:
+    """The layout less the MCUs beside its gaps in which the classifier sees a spoilt block."""
+    evidence, placed = layout.evidence, list(layout.placed)
+    ends = [
+        (number, forwards)
+        for number, one in enumerate(placed)
+        for forwards, marker in ((True, one.run.opener), (False, one.run.closer))
+        if marker == NOTHING and len(one.run) > 2 * HIT_REACH
+    ]
+    if not ends or evidence.coding.coefficients == 1:
+        return layout
+    inwards = np.arange(HIT_REACH)
+    positions = np.array(
+        [placed[n].position + inwards if head else placed[n].end - 1 - inwards for n, head in ends]
+    ).clip(0, evidence.total - 1)
+    scores = spotting.in_place(layout, positions.ravel()).max(1).reshape(positions.shape)
+    is_hit = scores > LEAST_HIT + HIT_FOR_EACH_MCU * inwards
+    for (number, head), count in zip(ends, (is_hit * (inwards + 1)).max(1).tolist(), strict=True):
+        one = placed[number]
+        run = make_run(evidence, one.run.start + count * head, one.run.stop - count * (not head))
+        placed[number] = replace(one, run=run, position=one.position + count * head)
+    return Layout(evidence, placed, layout.tints, layout.tint_errors)
 
 
 def _settle(layout: Layout, upper: int, lower: int, bad: Bools) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg import sequence
-from blockmend.formats.jpeg.locate import belonging
+from blockmend.formats.jpeg.locate import belonging, spotting
 from blockmend.formats.jpeg.locate.evidence import HALF_RANGE
 from blockmend.formats.jpeg.locate.runs import Layout, Placed
 from blockmend.formats.jpeg.locate.seams import LEVEL, TEMPER, Seams
@@ -26,14 +26,18 @@ MOST_WORK, MOST_WORK_IN_ALL = 40_000_000, 250_000_000
 MOST_JUDGED = 1200
 # How far the tint that a flip hands on may be from the measured one: errors, plus levels.
 TINT_ERRORS, TINT_LEVELS = 3.5, 0.4
-MOST_COMPLAINT = 11.0
-# Where only looks suggest a fault, a flip must improve the MCU by this many nats: more in a large
-# picture, whose oddest true block is odder, and less for a block that is strange to begin with.
-LEAST_IMPROVEMENT, SIZE_PENALTY, USUAL_MCUS = 3.5, 2.0, 2000
-USUAL_STRANGENESS, MOST_STRANGENESS, STRANGENESS_WEIGHT = 1.8, 2.5, 3.0
-# Such flips are about as many as those that broke something.
-FEW_FLIPS_PENALTY = 5.0
-MOST_SUSPECTS = 24
+MOST_COMPLAINT, COINCIDENCE_WEIGHT = 11.0, 2.0
+# The classifier is asked about this many of the likeliest versions of a gap.
+MOST_CLASSIFIED = 32
+# Below this, its scores no longer tell a better block from a worse one.
+LEAST_HIT = -8.0
+# Where only looks suggest a fault, the classifier sees this many blocks, the strangest first.
+MOST_SPOTTED, MOST_SUSPECTS = 20_000, 24
+# The log odds of such a fault, fitted on photographs: a suspect must start from `WORTH_FLIPPING`,
+# and gains this share of the evidence that some flip makes it better.
+WORTH_FLIPPING, IMPROVEMENT_WEIGHT = -6.0, 0.3
+# About this many flips spoil one block unseen, for each that is known.
+UNSEEN_FLIPS = 1.0
 SYMBOL_WEIGHT = TEMPER
 EXACT = 1e-3
 
@@ -87,25 +91,31 @@ class FlipFinder:
         for lower in range(len(self.layout.placed) + 1):
             for margin in MARGINS:
                 window = self._around_gap(lower, margin)
-                if window and (patch := self._best_flip(window, least_gain=None)):
+                if window and (patch := self._closing_flip(window)):
                     patches.append(patch)
                     break
         return patches
 
-    def by_looks(self, known: list[Patch]) -> list[Patch]:
-        """Flips that spoilt one block and nothing after it."""
-        patches: list[Patch] = []
-        strangeness = belonging.strangeness(self.layout)
-        least_gain = LEAST_IMPROVEMENT + SIZE_PENALTY * np.log1p(self.evidence.total / USUAL_MCUS)
-        least_gain += FEW_FLIPS_PENALTY / len(known)
+    def by_looks(self, known: list[Patch], bad_bits: int) -> list[Patch]:
+        """Flips that spoilt one block and nothing after it, in a file with that many others."""
+        layout, open_ = self.layout, self.layout.present.copy()
         for done in known:
-            strangeness[done.position : done.position + len(done.blocks)] = 0
-        for position in np.argsort(-strangeness)[:MOST_SUSPECTS].tolist():
-            beyond = min(float(strangeness[position]), MOST_STRANGENESS) - USUAL_STRANGENESS
-            window = self._around_mcu(position) if strangeness[position] > 0 else None
-            if window and (
-                patch := self._best_flip(window, least_gain - STRANGENESS_WEIGHT * beyond)
-            ):
+            open_[done.position : done.position + len(done.blocks)] = False
+        positions = np.flatnonzero(open_)
+        most = MOST_SPOTTED // len(self.evidence.coding.grid.channels)
+        if len(positions) > most:
+            positions = positions[np.argsort(-belonging.strangeness(layout)[positions])[:most]]
+        # A block is hit in proportion to its bits, and so about to its coefficients.
+        sizes = np.count_nonzero(self.evidence.blocks[layout.mcus[positions], :, 1:], axis=2) + 1
+        bits = np.diff(self.evidence.sequence.spans)[:, 0]
+        shares = (
+            sizes / sizes.sum(1, keepdims=True) * bits[layout.mcus[positions], None] / bits.sum()
+        )
+        odds = spotting.in_place(layout, positions) + np.log(UNSEEN_FLIPS * bad_bits * shares)
+        patches = []
+        for at in np.argsort(-odds.max(1))[:MOST_SUSPECTS].tolist():
+            slot, window = int(odds[at].argmax()), self._around_mcu(int(positions[at]))
+            if window and (patch := self._mending_flip(window, slot, float(odds[at, slot]))):
                 patches.append(patch)
         return patches
 
@@ -160,34 +170,62 @@ class FlipFinder:
         before = None if fresh else mcu - 1
         return _Window(start, stop, range(start, stop), position, 1, run, before, run, mcu)
 
-    def _best_flip(self, window: _Window, least_gain: float | None) -> Patch | None:
+    def _affords(self, window: _Window) -> bool:
         work = len(window.suspect) * (window.stop - window.start)
         if not 0 < work <= min(MOST_WORK, self.budget):
-            return None
+            return False
         self.budget -= work
+        return True
+
+    def _closing_flip(self, window: _Window) -> Patch | None:
+        """The flip that best explains a gap, if any does."""
+        if not self._affords(window):
+            return None
         bits, blocks = self._flipped(window)
         handed_on, misfit = self._tints(window, blocks)
-        if least_gain is not None and window.last is not None:
-            misfit[handed_on.any(1)] = np.inf
         kept = np.argsort(misfit, kind="stable")[:MOST_JUDGED]
         kept = kept[np.isfinite(misfit[kept])]
         if not len(kept):
             return None
-        judged = blocks[kept]
-        if least_gain is not None:
-            judged = np.concatenate(
-                [judged, self.evidence.sequence.blocks[window.last][None, None]]
-            )
-        scores, complaints = self._judge(window, judged)
-        best = int((scores[: len(kept)] - misfit[kept]).argmax())
-        if least_gain is not None and scores[best] < scores[-1] + least_gain:
-            return None
-        if complaints[best] > MOST_COMPLAINT:
-            return None
+        scores, complaints = self._judge(window, blocks[kept])
+        scores = scores - misfit[kept]
+        likeliest = np.argsort(-scores, kind="stable")[:MOST_CLASSIFIED]
+        hit = np.logaddexp(self._hit(window, blocks[kept[likeliest]]), LEAST_HIT).sum((1, 2))
+        best = likeliest[(scores[likeliest] - hit).argmax()]
         chosen = kept[best]
-        changed = self._changed(window, int(bits[chosen]), blocks[chosen])
-        own = (window.position, blocks[chosen].copy(), window.upper, window.lower)
-        return Patch(int(bits[chosen]), *own, handed_on[chosen], changed)
+        # To hand on a large tint just as it was measured is no accident, however odd the blocks.
+        coincidence = np.log1p(np.abs(handed_on[chosen]) / self._tint_error(window)).sum()
+        coincidence -= misfit[chosen] / TEMPER + np.log(len(bits))
+        if complaints[best] > MOST_COMPLAINT + COINCIDENCE_WEIGHT * max(coincidence, 0):
+            return None
+        return self._patch(window, int(bits[chosen]), blocks[chosen], handed_on[chosen])
+
+    def _mending_flip(self, window: _Window, slot: int, odds: float) -> Patch | None:
+        """The flip that best mends one block, if it is then likelier than not that it was hit."""
+        if odds < WORTH_FLIPPING or not self._affords(window):
+            return None
+        bits, blocks = self._flipped(window)
+        handed_on, _ = self._tints(window, blocks)
+        as_decoded = self.evidence.blocks[self.layout.mcus[window.position]]
+        mends = (blocks[:, 0, slot, 1:] != as_decoded[slot, 1:]).any(1) & ~handed_on.any(1)
+        kept = np.flatnonzero(mends)
+        if not len(kept):
+            return None
+        scores, _ = self._judge(window, np.concatenate([blocks[kept], as_decoded[None, None]]))
+        gains = scores[:-1] - scores[-1] - self._hit(window, blocks[kept], slot)[:, 0, slot]
+        if odds + IMPROVEMENT_WEIGHT * np.logaddexp.reduce(gains) < 0:
+            return None
+        chosen = kept[gains.argmax()]
+        return self._patch(window, int(bits[chosen]), blocks[chosen], handed_on[chosen])
+
+    def _hit(self, window: _Window, versions: Array, only: int | None = None) -> Floats:
+        tinted = spotting.with_tints(self.layout, versions, self._tint(window.upper))
+        positions = window.position + np.arange(window.count)
+        return spotting.of_versions(self.layout, positions[None], tinted, only)
+
+    def _patch(self, window: _Window, bit: int, blocks: Array, handed_on: Array) -> Patch:
+        own = (window.position, blocks.copy(), window.upper, window.lower)
+        return Patch(bit, *own, handed_on, self._changed(window, bit, blocks))
 
     def _flipped(self, window: _Window) -> tuple[Array, Array]:
         """The bits whose flip makes the window decode as it should, and the MCUs for each."""
@@ -226,15 +264,16 @@ class FlipFinder:
         as_decoded = evidence.sequence.blocks[window.last, self.last_slots, 0]
         handed_on = (blocks[:, -1, self.last_slots, 0] - as_decoded) * evidence.level_steps
         measured = layout.tints[:, window.lower] - self._tint(window.upper)
-        error = (
-            layout.tint_errors[:, window.lower]
-            + (TINT_LEVELS + evidence.level_steps / 2) / TINT_ERRORS
-        )
-        if window.upper == KNOWN and not layout.anchored.any():
-            error = error + HALF_RANGE
-        off = np.abs(handed_on - measured) / error
+        off = np.abs(handed_on - measured) / self._tint_error(window)
         cost = TEMPER * np.square(off).sum(1) / 2
         return handed_on, np.where(off.max(1) <= TINT_ERRORS, cost, np.inf)
+
+    def _tint_error(self, window: _Window) -> Array:
+        rounding = (TINT_LEVELS + self.evidence.level_steps / 2) / TINT_ERRORS
+        unknown = window.upper == KNOWN and not self.layout.anchored.any()
+        return np.asarray(
+            self.layout.tint_errors[:, window.lower] + rounding + HALF_RANGE * unknown
+        )
 
     def _tint(self, run: int) -> Floats:
         return self.layout.tints[:, run] * np.float32(run != KNOWN)

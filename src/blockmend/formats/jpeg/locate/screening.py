@@ -12,7 +12,7 @@ from blockmend.formats.jpeg.locate.standard import PROOF
 # Smaller pictures have too few seams to tell a fault from an edge.
 FEWEST_ROWS, FEWEST_COLUMNS = 3, 6
 # The evidence in nats that makes a window worth a closer look.
-WORTH_WEIGHING = 25.0
+WORTH_WEIGHING = 20.0
 MOST_WEIGHED = 6
 MOST_SLIP, SLIP_WEIGHT = 2.0, 0.7
 

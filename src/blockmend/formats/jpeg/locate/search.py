@@ -53,7 +53,7 @@ class Search:
             if not self._cut_suspects(layout):
                 break
             layout = self._settled()
-        return layout
+        return borders.without_hits(layout)
 
     def follow(self, guide: Guide) -> Layout:
         """Lay the picture out again, with a preview as further evidence."""
@@ -68,8 +68,8 @@ class Search:
             return []
         finder = FlipFinder(layout)
         patches = finder.in_gaps()
-        if patches:
-            patches += finder.by_looks(patches)
+        if bad_bits := max(len(patches), self.standard.bad_bits):
+            patches += finder.by_looks(patches, bad_bits)
         if links := tint_links(patches):
             tint.solve(layout, links, self.guide.steps(layout) if self.guide else None)
         return patches

@@ -69,13 +69,16 @@ class Standard:
         ]
 
     def sound_tails(self, layout: Layout) -> list[slice]:
-        """The MCUs left out at the end of a piece that break nothing and would fill it exactly."""
+        """The MCUs left out at the end of a piece that break nothing and would about fill it."""
         evidence, pieces, tails = self.evidence, self.evidence.pieces, []
         for one in {one.run.last_piece: one for one in layout.placed}.values():
             piece = one.run.last_piece
             tail = slice(one.run.stop, int(evidence.sequence.firsts[piece + 1]))
             end = tail.stop + one.shift
-            fills = pieces.flush[piece] and (end == evidence.total or end % pieces.interval == 0)
+            miss = min(abs(end - evidence.total), end % pieces.interval, -end % pieces.interval)
+            # With the wrong count, its first MCU stays out so that the rest can move.
+            tail = slice(tail.start + (miss > 0), tail.stop)
+            fills = pieces.flush[piece] and miss <= min(FEW_MCUS, (tail.stop - tail.start) // 4)
             if fills and tail.start < tail.stop and not evidence.broken[tail].any():
                 tails.append(tail)
         return tails

@@ -1,0 +1,126 @@
+"""The quality figures of docs/jpeg.md.
+
+python benchmarks/jpeg_repair.py damaged|intact PICTURES... [--seeds N] [--every N]
+"""
+
+import argparse
+import io
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageFile
+
+import blockmend
+from blockmend.evaluation import psnr
+
+SECTOR, CLUSTER = 512, 4096
+CODINGS = {
+    "No restart markers": {},
+    "A marker each row": {"restart_marker_rows": 1},
+    "Progressive": {"progressive": True},
+}
+QUALITIES = (75, 85, 90, 95)
+INTACT_QUALITIES = (30, 60, 80, 92, 98)
+CELL, RIGHT_LEVELS = 16, 3
+# One exact repair must not carry a mean.
+HIGHEST_PSNR = 60.0
+VISIBLE_PSNR, WORSE_BY = 35.0, 0.5
+
+Change = Callable[[bytes, np.random.Generator], bytes]
+# How many stretches, of how many bytes, and what each becomes.
+DAMAGE: dict[str, tuple[int, int, Change]] = {
+    "1 flipped bit": (1, 1, lambda old, rng: bytes([old[0] ^ 1 << rng.integers(8)])),
+    "5 flipped bits": (5, 1, lambda old, rng: bytes([old[0] ^ 1 << rng.integers(8)])),
+    "3 sectors missing": (3, SECTOR, lambda old, rng: b""),
+    "3 sectors zeroed": (3, SECTOR, lambda old, rng: bytes(len(old))),
+    "4 KiB of noise": (1, CLUSTER, lambda old, rng: rng.bytes(len(old))),
+}
+
+
+def encode(picture: Image.Image, quality: int, variant: int, **options) -> bytes:
+    file = io.BytesIO()
+    sampling = ("4:2:0", "4:2:2", "4:4:4")[variant % 3]
+    picture.save(file, "JPEG", quality=quality, subsampling=sampling, **options)
+    return file.getvalue()
+
+
+def spoil(file: bytes, count: int, size: int, change: Change, rng: np.random.Generator) -> bytes:
+    first = file.index(b"\xff\xda") + 14
+    for at in sorted(rng.integers(first, len(file) - count * size - 2, count), reverse=True):
+        file = file[:at] + change(file[at : at + size], rng) + file[at + size :]
+    return file
+
+
+def shown(file: bytes) -> np.ndarray:
+    """What libjpeg-turbo makes of a file: grey, if it refuses it."""
+    image = Image.open(io.BytesIO(file))
+    try:
+        return np.asarray(image)
+    except OSError:
+        return np.full((image.height, image.width, 3), 128, np.uint8)
+
+
+def cell_means(values: np.ndarray) -> np.ndarray:
+    return np.asarray(Image.fromarray(values.astype(np.float32)).reduce(CELL))
+
+
+def figures(file: bytes, damaged: bytes, method: str) -> list[float]:
+    truth, result = shown(file), blockmend.repair(damaged, method=method)
+    theirs, ours = (min(psnr(truth, im), HIGHEST_PSNR) for im in (shown(damaged), result.image))
+    error = cell_means(np.abs(result.image.astype(np.int16) - truth).mean(2))
+    right = (error[cell_means(result.mask) == 0] <= RIGHT_LEVELS).sum() / error.size
+    visible = theirs < VISIBLE_PSNR
+    found, worse = visible and result.status == "damaged", ours < theirs - WORSE_BY
+    return [theirs, ours, 100 * right, 100 * result.mask.mean(), found, visible, worse]
+
+
+def damaged_table(pictures: list[Image.Image], seeds: int, method: str) -> None:
+    print(
+        "| File | Damage | libjpeg, dB | blockmend, dB | Right, % | Invented, % | Found | Worse |"
+    )
+    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    for coding, options in CODINGS.items():
+        files = [
+            encode(picture, QUALITIES[n % 4], n, optimize=n % 5 < 2, **options)
+            for n, picture in enumerate(pictures)
+        ]
+        for name, damage in DAMAGE.items():
+            rng = np.random.default_rng(0)
+            rows = [figures(file, spoil(file, *damage, rng), method) for file in files * seeds]
+            means = " | ".join(f"{mean:.1f}" for mean in np.mean(rows, 0)[:4])
+            found, visible, worse = np.sum(rows, 0)[4:].astype(int)
+            print(f"| {coding} | {name} | {means} | {found} of {visible} | {worse} |", flush=True)
+
+
+def intact_files(paths: list[Path]) -> Iterator[tuple[str, bytes]]:
+    for number, path in enumerate(paths):
+        picture = Image.open(path).convert("RGB")
+        for variant, quality in enumerate(INTACT_QUALITIES, number):
+            options = list(CODINGS.values())[variant // 3 % len(CODINGS)]
+            yield f"{path.name} at {quality}", encode(picture, quality, variant, **options)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("table", choices=["damaged", "intact"])
+    parser.add_argument("pictures", type=Path, nargs="+", help="folders of lossless pictures")
+    parser.add_argument("--seeds", type=int, default=2, help="how often to damage each file")
+    parser.add_argument("--every", type=int, default=1, help="take every Nth picture")
+    parser.add_argument("--method", default="auto")
+    args = parser.parse_args()
+    paths = sorted(path for folder in args.pictures for path in folder.rglob("*"))
+    paths = [path for path in paths if path.suffix in {".png", ".tif", ".webp"}][:: args.every]
+    if not paths:
+        parser.error("found no pictures")
+    ImageFile.LOAD_TRUNCATED_IMAGES = True
+    if args.table == "damaged":
+        damaged_table([Image.open(path).convert("RGB") for path in paths], args.seeds, args.method)
+    else:
+        statuses = [(name, blockmend.check(file).status) for name, file in intact_files(paths)]
+        alarms = [name for name, status in statuses if status != "intact"]
+        print(f"{len(alarms)} of {len(statuses)} intact files were called damaged", *alarms)
+
+
+if __name__ == "__main__":
+    main()
