@@ -65,7 +65,7 @@ def test_edges_are_one_pixel_thin_and_lie_on_the_outline():
 
 def test_exemplars_keep_the_ends_of_an_edge_its_flanks_and_a_block_in_every_five_by_five():
     edges = (ROWS == 44) & (COLUMNS >= 20) & (COLUMNS <= 75)
-    removed = exemplars.removal(np.zeros((96, 96, 1)), edges, 0.9, 1)
+    removed = exemplars.removal(np.zeros((96, 96, 1), np.uint8), edges, exemplars.Policy(0.9))
     assert removed[5, 2:10].tolist() == [0, 1, 1, 1, 1, 1, 1, 0]
     assert not removed[4, 2:10].any()
     assert not ndimage.binary_erosion(removed, np.ones((5, 5))).any()
@@ -75,7 +75,7 @@ def test_a_sent_edge_comes_back_sharp_through_removed_blocks():
     image = np.where(ROWS > 30 + COLUMNS / 3, 200, 50).astype(np.uint8)
     file = compress(image, scheme="edge-jpeg", quality=95, remove=0.9)
     result, mask = decompress(file, return_mask=True)
-    assert (Choice(image, 0.9).edges & mask).sum() > 40
+    assert (Choice(image, exemplars.Policy(0.9)).edges & mask).sum() > 40
     assert np.mean(np.abs(result.astype(int) - image)[mask] > 20) < 0.02
 
 

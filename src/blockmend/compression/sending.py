@@ -59,8 +59,9 @@ def _writer(original: Original, request: Request) -> Writer:
         from blockmend.compression.block_drop.writer import BlockDropWriter
 
         return BlockDropWriter(original)
+    from blockmend.compression.edge.exemplars import Policy
     from blockmend.compression.edge.writers import Choice, EdgeH264Writer, EdgeJpegWriter
 
     kind = EdgeJpegWriter if request.scheme == names.EDGE_JPEG else EdgeH264Writer
     share = names.DEFAULT_REMOVAL if request.remove is None else request.remove
-    return kind(original, Choice(original.pixels, share))
+    return kind(original, Choice(original.pixels, Policy(share)))

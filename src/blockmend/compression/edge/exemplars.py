@@ -1,8 +1,11 @@
 """Chooses the blocks that are sent, from which the others will be rebuilt."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
 
+from blockmend.compression.edge.receiver import sketch
 from blockmend.compression.edge.thinning import SQUARE, neighbour_counts
 from blockmend.compression.planes import tiles
 from blockmend.concealment.published.grid import per_pixel
@@ -12,37 +15,61 @@ from blockmend.formats.jpeg.frame import BLOCK
 NEAR_EDGE = 5
 STRUCTURAL_SHARE = 0.25
 VARIANCE_WEIGHT, MEAN_WEIGHT = 1.0, 1.0
-# The threshold for structural blocks, as a multiple of that for textural ones.
-STRUCTURAL_THRESHOLD = 1.0
+# A block whose mean squared error is greater counts as spoilt.
+MOST_ERROR = 150.0
 # No square of this many blocks a side is removed whole.
 WIDEST_HOLE = 5
 BESIDE_HOLE, LEAD_IN = 2, 4
 
 
-def removal(pixels: Array, edges: Bools, share: float, structural_threshold: float) -> Bools:
-    """True for up to `share` of the blocks: of those that the rules let go, the plainest.
+@dataclass(frozen=True)
+class Policy:
+    """The thresholds, which the paper leaves open."""
 
-    `pixels` is (H, W, C), in whole blocks.
-    """
+    share: float
+    """Of the blocks, the most that are removed."""
+    structural_threshold: float = 1.0
+    """For structural blocks, as a multiple of that for textural ones."""
+    checks: int = 3
+    """How often the sender tries the rebuilding, and puts back the blocks that it spoils."""
+
+
+def removal(pixels: Array, edges: Bools, policy: Policy) -> Bools:
+    """Of the blocks that the rules let go, the plainest. `pixels` is (H, W, C), in whole blocks."""
     near = ndimage.binary_dilation(edges, _disc(NEAR_EDGE))
     structural = np.asarray(tiles(near).mean((2, 3)) > STRUCTURAL_SHARE)
     necessary = structural & tiles(edges & (neighbour_counts(edges) != 2)).any((2, 3))
     necessary |= _loop_samples(edges) | (~structural & ndimage.binary_dilation(structural))
-    scores = sum(_variation(plane, edges) for plane in np.moveaxis(pixels, -1, 0))
-    scores /= np.where(structural, structural_threshold, 1)
+    scores = np.sum([_variation(plane, edges) for plane in np.moveaxis(pixels, -1, 0)], 0)
+    scores /= np.where(structural, policy.structural_threshold, 1)
     order = np.argsort(scores, axis=None, kind="stable")
+    for _ in range(policy.checks):
+        necessary |= _spoilt(pixels, edges, _first(order, necessary, policy.share))
+    return _first(order, necessary, policy.share)
+
+
+def _first(order: Array, necessary: Bools, share: float) -> Bools:
     # One block always stays, or there would be nothing to copy from.
     wanted = min(round(share * order.size), order.size - 1)
-    removed = np.zeros_like(structural)
+    removed = np.zeros_like(necessary)
     # For each square of blocks, by its last row and column, how many of them have gone.
     gone = np.zeros(np.add(removed.shape, WIDEST_HOLE - 1), np.uint8)
     for at in order[~necessary.ravel()[order]]:
+        if not wanted:
+            break
         row, column = divmod(int(at), removed.shape[1])
         squares = gone[row : row + WIDEST_HOLE, column : column + WIDEST_HOLE]
-        if wanted and squares.max() < WIDEST_HOLE**2 - 1:
+        if squares.max() < WIDEST_HOLE**2 - 1:
             squares += 1
             removed[row, column], wanted = True, wanted - 1
     return removed
+
+
+def _spoilt(pixels: Array, edges: Bools, removed: Bools) -> Bools:
+    rebuilt, known = np.array(pixels, order="C"), ~per_pixel(removed, BLOCK, edges.shape)
+    sketch(rebuilt, known, edges_to_send(edges, removed))
+    errors = np.square(rebuilt - pixels.astype(np.float32)).mean(2)
+    return np.asarray(tiles(errors).mean((2, 3)) > MOST_ERROR)
 
 
 def edges_to_send(edges: Bools, removed: Bools) -> Bools:

@@ -19,7 +19,9 @@ SPAN = 2 * FRAME + 1
 MOMENT = PATCH * sum(offset**2 for offset in range(-HALF, HALF + 1))
 STRIDE = 4
 LEAST_KNOWN = 12
-REACHES = (12, 24, 48)
+LEVEL_DISCOUNT = 64
+# The search widens until it has a choice: a lone block's few patches would print its pattern.
+REACHES, LEAST_DONORS = (12, 24, 48), 100
 BLEND_SIXTEENTHS, BLEND_SWEEPS = 22, 12
 # What a pixel is. Those OUTSIDE pad the picture; SETTLED ones never change.
 OUTSIDE, MISSING, PATCHED, SETTLED = range(4)
@@ -89,27 +91,34 @@ def _census(states: Array, y: int, x: int) -> tuple[int, int]:
 def _best_donor(canvas: Array, states: Array, donors: Bools, y: int, x: int) -> int:
     """The centre, in reading order, of the known patch nearby with the least SSD; or -1."""
     height, width, channels = canvas.shape
-    samples, steps, terms = canvas.ravel(), np.empty(PATCH * PATCH * channels, np.int64), 0
+    samples, steps, terms = canvas.ravel(), np.empty(PATCH * PATCH, np.int64), 0
     for down in range(-HALF, HALF + 1):
         for on in range(-HALF, HALF + 1):
-            if states[y + down, x + on] >= PATCHED:
-                for channel in range(channels):
-                    steps[terms], terms = (down * width + on) * channels + channel, terms + 1
+            # The smooth guess counts too, or a donor would bring whatever lay in its other part.
+            if states[y + down, x + on] != OUTSIDE:
+                steps[terms], terms = (down * width + on) * channels, terms + 1
     best, least, own = -1, 1 << 60, (y * width + x) * channels
     for reach in REACHES:
+        tried = 0
         for other_y in range(max(y - reach, 0), min(y + reach + 1, height)):
             for other_x in range(max(x - reach, 0), min(x + reach + 1, width)):
                 if not donors[other_y, other_x]:
                     continue
+                tried += 1
                 other, total = (other_y * width + other_x) * channels, 0
-                for k in range(terms):
-                    value = np.int64(samples[np.uint64(own + steps[k])])
-                    total += (value - samples[np.uint64(other + steps[k])]) ** 2
+                for channel in range(channels):
+                    level = 0
+                    for k in range(terms):
+                        value = np.int64(samples[np.uint64(own + channel + steps[k])])
+                        value -= samples[np.uint64(other + channel + steps[k])]
+                        total, level = total + terms * value * value, level + value
+                    # The blend takes a difference of level away, so that counts for little.
+                    total -= level * level - level * level // LEVEL_DISCOUNT
                     if total >= least:
                         break
                 if total < least:
                     best, least = other_y * width + other_x, total
-        if best >= 0:
+        if tried >= LEAST_DONORS:
             break
     return best
 

@@ -28,8 +28,13 @@ def rebuild(decoded: Array, side: SideData) -> tuple[Array, Bools]:
         raise unusable("removes every block")
     invented = np.ascontiguousarray(per_pixel(removed, BLOCK, (height, width)))
     pixels, known = np.array(np.atleast_3d(decoded), order="C"), ~invented
+    sketch(pixels, known, edges)
+    fill_patches(pixels, known, edges)
+    return pixels.reshape(decoded.shape), invented
+
+
+def sketch(pixels: Array, known: Bools, edges: Bools) -> None:
+    """All but the texture: the edges and their bands become known, and the rest is a membrane."""
     fill_edges(pixels, known, edges)
     fill_bands(pixels, known, edges)
     fill_smoothly(pixels, known)
-    fill_patches(pixels, known, edges)
-    return pixels.reshape(decoded.shape), invented

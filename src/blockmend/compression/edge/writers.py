@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from blockmend.compression import h264_file, jpeg_file, names, ordinary
-from blockmend.compression.edge.exemplars import STRUCTURAL_THRESHOLD, edges_to_send, removal
+from blockmend.compression.edge.exemplars import Policy, edges_to_send, removal
 from blockmend.compression.edge.thinning import thin_edges
 from blockmend.compression.names import HIGHEST_QP
 from blockmend.compression.planes import Planes
@@ -30,14 +30,12 @@ COARSER_ROUNDS = (10, 6, 0)
 class Choice:
     """Which blocks go, and the side data that says so."""
 
-    def __init__(
-        self, pixels: Array, share: float, structural_threshold: float = STRUCTURAL_THRESHOLD
-    ) -> None:
+    def __init__(self, pixels: Array, policy: Policy) -> None:
         height, width = pixels.shape[:2]
         luma = Planes(pixels, chroma_factor=1).samples[0]
         edges = thin_edges(luma)
         whole = padded(np.atleast_3d(pixels), BLOCK)
-        self.removed = removal(whole, edges, share, structural_threshold)
+        self.removed = removal(whole, edges, policy)
         self.edges = edges_to_send(edges, self.removed)[:height, :width]
         self.parts = jbig.encode(self.removed), jbig.encode(self.edges)
 
