@@ -18,6 +18,7 @@ from blockmend.cli.damage import damage
 from blockmend.cli.decompress import decompress
 from blockmend.cli.methods import methods
 from blockmend.cli.quiet import silence_libraries
+from blockmend.cli.receive import receive
 from blockmend.cli.repair import repair
 from blockmend.core.errors import BlockmendError, naming
 
@@ -29,6 +30,7 @@ app = typer.Typer(
 app.command()(repair)
 app.command()(check)
 app.command()(conceal)
+app.command()(receive)
 app.command()(methods)
 app.command()(damage)
 app.command()(compare)

@@ -15,10 +15,12 @@ from blockmend.cli import terminal
 from blockmend.cli.compiling import announce_compiling
 from blockmend.cli.quiet import silence_libraries
 from blockmend.concealment import registry as methods
+from blockmend.concealment.temporal import registry as video_methods
 from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.types import ReadOptions
 from blockmend.formats import registry as readers
 from blockmend.formats.raster.encode import require_suffix
+from blockmend.formats.video.detection import is_video
 from blockmend.pipeline import workers as pool
 from blockmend.pipeline.api import read_options
 from blockmend.pipeline.jobs import Job, MendJob
@@ -51,20 +53,26 @@ def options_for(
 
 
 def mend_job(
-    paths: Sequence[Path], output: str | None, mask_out: str | None, method: str, **fields: Any
+    paths: Sequence[Path],
+    output: str | None,
+    mask_out: str | None,
+    method: str,
+    kind: type[MendJob] = MendJob,
+    **fields: Any,
 ) -> MendJob:
     """A job that saves pictures, once the options that would fail every file are ruled out."""
-    methods.find(method)
+    one_picture = is_one_file(paths) and not is_video(paths[0])
+    (methods.find if one_picture else video_methods.require)(method)
     outputs = Destination.of(output, paths, REPAIRED)
     masks = None if mask_out is None else Destination.of(mask_out, paths, MASK)
-    if masks and masks.file:
+    if masks and masks.file and one_picture:
         with naming(masks.file):
             require_suffix(masks.file.suffix)
     if outputs.file and (suffix := outputs.file.suffix.lower()) in readers.PICTURE_SUFFIXES:
         with naming(outputs.file):
             if suffix != paths[0].suffix.lower():
                 require_suffix(suffix)
-    return MendJob(method=method, outputs=outputs, masks=masks, **fields)
+    return kind(method=method, outputs=outputs, masks=masks, **fields)
 
 
 def run(

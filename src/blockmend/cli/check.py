@@ -17,7 +17,7 @@ def check(
     Writes nothing. Exits with 1 if any is damaged or cannot be read.
     """
     from blockmend.cli import batch
-    from blockmend.pipeline.jobs import CheckJob
+    from blockmend.pipeline.video_jobs import CheckAnyJob
 
-    job = CheckJob(options=batch.options_for(paths, reference, copies, max_pixels))
+    job = CheckAnyJob(options=batch.options_for(paths, reference, copies, max_pixels))
     batch.run(job, paths, workers=workers, as_json=as_json, bad=("damaged", "failed"))

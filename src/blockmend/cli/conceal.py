@@ -20,7 +20,7 @@ def conceal(
             "--mask",
             metavar="MASK",
             help="A picture that is white where pixels are lost, or `alpha` for transparent ones."
-            " [default: find black blocks]",
+            " For a video, also a folder of pictures or a video. [default: find black blocks]",
         ),
     ] = None,
     lost_color: Annotated[
@@ -38,28 +38,36 @@ def conceal(
     workers: options.Workers = None,
     max_pixels: options.MaxPixels = MAX_PIXELS,
 ) -> None:
-    """Fill black blocks, or what a mask marks.
+    """Fill black blocks, or what a mask marks, in pictures or videos.
 
-    All other pixels stay exactly as they are, so the default output is PNG or TIFF.
+    All other pixels stay exactly as they are, so the default output is PNG, TIFF or a
+    lossless video.
     """
     from blockmend.cli import batch
     from blockmend.formats.raster.decode import read_raster
     from blockmend.formats.raster.masks import lost_in
+    from blockmend.formats.video.detection import is_video
     from blockmend.pipeline import holes
+    from blockmend.pipeline.video_jobs import ConcealAnyJob
+    from blockmend.pipeline.walk import is_folder
 
     read: object
+    losses: holes.MaskFile | holes.ByPaint | None = None
     companions: tuple[Path, ...] = ()
     if mask is not None and lost_color is not None:
         raise ArgumentError("give either --mask or --lost-color")
     if mask is None and invert_mask:
         raise ArgumentError("--invert-mask needs --mask")
     if mask is None:
-        read = holes.ByPaint.parse(lost_color or "0")
+        read = losses = holes.ByPaint.parse(lost_color or "0")
     elif mask == ALPHA:
         read = holes.ByAlpha(invert_mask)
     else:
-        read = holes.ByMask(lost_in(read_raster(mask, max_pixels), invert=invert_mask))
-        companions = (Path(mask),)
+        losses, companions = holes.MaskFile(Path(mask), invert_mask), (Path(mask),)
+        if is_folder(losses.path) or is_video(losses.path):
+            read = holes.needs_one_mask
+        else:
+            read = holes.ByMask(lost_in(read_raster(mask, max_pixels), invert=invert_mask))
     job = batch.mend_job(
         paths,
         output,
@@ -69,5 +77,7 @@ def conceal(
         options=batch.options_for(paths, None, None, max_pixels),
         companions=companions,
         read=read,
+        kind=ConcealAnyJob,
+        losses=losses,
     )
     batch.run(job, paths, workers=workers, as_json=as_json, bad=("failed",))

@@ -16,18 +16,20 @@ def repair(
     workers: options.Workers = None,
     max_pixels: options.MaxPixels = MAX_PIXELS,
 ) -> None:
-    """Mend damaged JPEG, JPEG 2000 and SSDV files.
+    """Mend damaged JPEG, JPEG 2000, SSDV and Motion JPEG files.
 
     photo.jpg gives photo.repaired.jpg. Inputs are never changed, and an intact one is copied only
     when -o asks for it.
     """
     from blockmend.cli import batch
+    from blockmend.pipeline.video_jobs import RepairAnyJob
 
     job = batch.mend_job(
         paths,
         output,
         mask_out,
         method,
+        kind=RepairAnyJob,
         force=force,
         options=batch.options_for(paths, reference, copies, max_pixels),
         companions=tuple(filter(None, [reference, *(copies or ())])),

@@ -24,9 +24,13 @@ def say(text: object) -> None:
     _write(sys.stdout, plain(text))
 
 
-def say_json(record: Mapping[str, Any]) -> None:
-    """Print one JSON object on one line, in ASCII. Paths become strings."""
-    _write(sys.stdout, json.dumps(record, default=os.fspath).replace("\x7f", "\\u007f"))
+def say_json(record: Mapping[str, Any], *, aside: bool = False) -> None:
+    """Print one JSON object on one line, in ASCII. Paths become strings.
+
+    It goes `aside`, to standard error, when standard output carries video.
+    """
+    stream = sys.stderr if aside else sys.stdout
+    _write(stream, json.dumps(record, default=os.fspath).replace("\x7f", "\\u007f"))
 
 
 def tell(text: object) -> None:

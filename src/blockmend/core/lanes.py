@@ -1,7 +1,7 @@
 """Eight floats that kernels add and multiply as one.
 
-Kernels that work on blocks have rows of a fixed, short length. LLVM unrolls such loops and then fails to
-vectorise them, which makes them ten times slower. Vectors of a stated width work on any processor.
+Kernels that work on blocks have rows of a fixed, short length. LLVM unrolls such loops and then
+fails to vectorise them. Vectors of a stated width work on any processor.
 """
 
 import operator

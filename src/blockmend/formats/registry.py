@@ -6,6 +6,7 @@ from typing import Protocol, cast
 
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import ReadOptions, Received
+from blockmend.formats.video.signatures import container_of
 
 
 class Reader(Protocol):
@@ -46,6 +47,10 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
         reader = next(filter(None, map(find_reader, options.copies)), None)
     if reader is None and (options.reference is not None or options.copies):
         reader = _load("jpeg")
+    if reader is None and container_of(data):
+        raise UnreadableError(
+            "a video, but not Motion JPEG; `blockmend conceal --mask` fills holes in any video"
+        )
     if reader is None:
         raise UnreadableError(
             "not a picture in any format that blockmend knows; if it is a JPEG that lost its"

@@ -1,16 +1,19 @@
 """`check`, `repair` and `repair_all`: joins a reader to a concealment method."""
 
+import contextlib
 import functools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 
 from blockmend.concealment import registry as methods
 from blockmend.concealment.api import conceal
+from blockmend.concealment.temporal import registry as video_methods
 from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.limits import MAX_PIXELS
 from blockmend.core.types import Filler, Finding, ReadOptions, Received, Status
 from blockmend.formats import registry as readers
+from blockmend.formats.mjpeg.detection import Stream, find_stream
 from blockmend.formats.source import Source, path_of, read_source
 from blockmend.pipeline.result import Origin, Result, Verdict
 
@@ -45,11 +48,9 @@ def repair(
     Result
         Of the first picture, with a finding if the file holds more.
     """
-    fill = filler(method)
-    origin, options = _gather(source, reference, copies, max_pixels)
-    with naming(origin.path):
-        pictures = readers.read(origin.data, options)
-        result = Result(next(pictures), fill, origin)
+    origin, pictures = _pictures(source, method, reference, copies, max_pixels)
+    with naming(origin.path), contextlib.closing(pictures):
+        result = next(pictures)()
         if next(pictures, None) is not None:
             problem = "the file holds more pictures than this one, and repair_all() gives each"
             result.findings += (Finding("more-pictures", problem),)
@@ -65,13 +66,11 @@ def repair_all(
     max_pixels: int = MAX_PIXELS,
 ) -> Iterator[Result]:
     """Like `repair`, with a result for each picture of the file, each mended when asked for."""
-    fill = filler(method)
-    origin, options = _gather(source, reference, copies, max_pixels)
+    origin, pictures = _pictures(source, method, reference, copies, max_pixels)
 
     def results() -> Iterator[Result]:
         with naming(origin.path):
-            for received in readers.read(origin.data, options):
-                yield Result(received, fill, origin)
+            yield from (mend() for mend in pictures)
 
     return results()
 
@@ -87,7 +86,13 @@ def check(
 
     A file of several pictures has the status of its worst, and the findings of all.
     """
-    origin, options = _gather(source, reference, copies, max_pixels)
+    origin, options, stream = _gather(source, reference, copies, max_pixels)
+    if stream:
+        from blockmend.pipeline import mjpeg
+
+        with naming(origin.path):
+            account = mjpeg.check(stream, options)
+        return Verdict(account.status, account.findings, mjpeg.FORMAT)
     statuses: set[Status] = set()
     findings: list[Finding] = []
     with naming(origin.path):
@@ -129,13 +134,39 @@ def read_options(
     )
 
 
+def _pictures(
+    source: Source, method: str, reference: Source | None, copies: Iterable[Source], max_pixels: int
+) -> tuple[Origin, Generator[Callable[[], Result], None, None]]:
+    """For each picture or frame, a function that gives its result."""
+    video_methods.require(method)
+    origin, options, stream = _gather(source, reference, copies, max_pixels)
+    fill = filler(video_methods.spatial_method(method) if stream else method)
+
+    def found() -> Generator[Callable[[], Result], None, None]:
+        if stream:
+            from blockmend.pipeline import mjpeg
+
+            for data, received in mjpeg.pictures(stream, options, method):
+                yield functools.partial(Result, received, fill, replace(origin, data=data))
+        else:
+            for received in readers.read(origin.data, options):
+                yield functools.partial(Result, received, fill, origin)
+
+    return origin, found()
+
+
 def _gather(
     source: Source, reference: Source | None, copies: Iterable[Source], max_pixels: int
-) -> tuple[Origin, ReadOptions]:
+) -> tuple[Origin, ReadOptions, Stream | None]:
     if isinstance(copies, str | os.PathLike | bytes | bytearray) or hasattr(copies, "read"):
         raise ArgumentError("copies must be a list of files, also when there is only one")
     copies = list(copies)
     others = copies if reference is None else [reference, *copies]
     companions = tuple(filter(None, map(path_of, others)))
-    origin = Origin(read_source(source), path_of(source), companions)
-    return origin, read_options(reference, copies, max_pixels)
+    # A video is read bit by bit, if it is given by its path.
+    with naming(path := path_of(source)):
+        stream = find_stream(path) if path and isinstance(source, str | os.PathLike) else None
+    data = b"" if stream else read_source(source)
+    if not stream and not (path and path.is_file() and isinstance(source, str | os.PathLike)):
+        stream = find_stream(data)
+    return Origin(data, path, companions), read_options(reference, copies, max_pixels), stream

@@ -19,6 +19,7 @@ from blockmend.formats.jpeg.partial import LEVEL_BIT
 from blockmend.formats.jpeg.picture import Picture
 from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
+from blockmend.formats.mjpeg.detection import size_of
 
 # Rows of pixels that a method sees above and below a hole; vertical motion is found this far.
 CONTEXT = 32
@@ -32,13 +33,19 @@ class MendedFrame:
     data: bytes
     cells: Bools | None = None
     """For each 8x8 pixels, whether they were invented; None for a frame handed on as it came."""
+    method: str | None = None
 
     @property
-    def mask(self) -> Bools | None:
-        if self.cells is None or self.source.picture is None:
-            return None
-        frame = self.source.picture.frame
-        return self.cells.repeat(8, 1)[:, : frame.width].repeat(8, 0)[: frame.height]
+    def size(self) -> tuple[int, int]:
+        """Width and height; zero for a frame that is past reading."""
+        return size_of(self.data) or (0, 0)
+
+    @property
+    def mask(self) -> Bools:
+        width, height = self.size
+        if self.cells is None:
+            return np.zeros((height, width), bool)
+        return self.cells.repeat(8, 1)[:, :width].repeat(8, 0)[:height]
 
 
 def mend_frames(
@@ -65,7 +72,7 @@ def mend_frames(
         previous, doubt = frame, _fill(picture, before, doubt, after, name, quick)
         picture.metadata, _ = metadata.keepable(picture.metadata, frame.trailer)
         data = metadata.with_trailer(encode(picture), picture.metadata, frame.trailer)
-        yield MendedFrame(frame, data, picture.cell_mask(invented))
+        yield MendedFrame(frame, data, picture.cell_mask(invented), name)
 
 
 def _if_alike(other: CodedFrame | None, picture: Picture) -> Picture | None:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from PIL import ImageColor
@@ -25,6 +26,19 @@ class ByMask:
         raster = decode(data, options.max_pixels)
         lost = masks.fitted(self.lost, raster)
         yield Holed(raster, lost, described(lost, "masked", "lie under the mask"))
+
+
+@dataclass(frozen=True)
+class MaskFile:
+    """The masks of a video: a picture, a folder of pictures, or a video."""
+
+    path: Path
+    invert: bool = False
+
+
+def needs_one_mask(data: bytes, options: ReadOptions) -> Iterator[Received]:
+    """Stands in for `ByMask` when the masks suit only a video."""
+    raise ArgumentError("is a picture, so its mask must be one too, and not a folder or a video")
 
 
 @dataclass(frozen=True)

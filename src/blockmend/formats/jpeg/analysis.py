@@ -73,8 +73,13 @@ class Analysis:
         return picture
 
 
-def analyse(structure: Structure, first: Examined | None = None) -> Analysis:
-    """Read every scan. `first` is the first scan as it stands, if it has been decoded already."""
+def analyse(
+    structure: Structure, first: Examined | None = None, neighbours: sequential.Previews = list
+) -> Analysis:
+    """Read every scan. `first` is the first scan as it stands, if it has been decoded already.
+
+    `neighbours` gives the frames around it in a video, which serve as its previews do.
+    """
     frame = structure.frame
     assert frame is not None
     analysis = Analysis(structure, frame, end=structure.end)
@@ -82,7 +87,7 @@ def analyse(structure: Structure, first: Examined | None = None) -> Analysis:
     @functools.cache
     def previews() -> list[Preview]:
         places = [*(segment.body for segment in structure.metadata), analysis.trailer]
-        return find_previews(places, frame, structure.is_luma_chroma)
+        return find_previews(places, frame, structure.is_luma_chroma) + neighbours()
 
     def read_levels(scan: Scan) -> ScanReading:
         known = first if scan is structure.scans[0] else None
