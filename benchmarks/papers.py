@@ -2,18 +2,22 @@
 
     python benchmarks/papers.py FOLDER
 
-FOLDER holds the usual 512x512 test pictures: lena, peppers, jet, baboon, barbara and goldhill,
-each as NAME.png. The text of the page is in papers.md.jinja, beside this file.
+FOLDER holds the usual 512x512 test pictures: lena, peppers, jet, milk, baboon, barbara and
+goldhill, each as NAME.png. The text of the page is in papers.md.jinja, beside this file.
+Needs: pip install 'blockmend[video]' ssimulacra2
 """
 
 import argparse
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import jinja2
+import papers_compression
 import papers_concealment
 
 HERE = Path(__file__).parent
+IMAGES = HERE.parent / "docs" / "images"
 # Each takes the folder and returns what its part of the page shows.
 SECTIONS = {
     "switching": papers_concealment.switching,
@@ -23,6 +27,9 @@ SECTIONS = {
     "code_blocks": papers_concealment.code_blocks,
     "projections": papers_concealment.projections,
     "hybrid": papers_concealment.hybrid,
+    "block_drop": papers_compression.block_drop,
+    "edge_h264": papers_compression.edge_h264,
+    "edge_jpeg": partial(papers_compression.edge_jpeg, plot=IMAGES / "edge-jpeg-score.png"),
 }
 
 
