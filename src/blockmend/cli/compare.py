@@ -1,8 +1,8 @@
 """`blockmend compare`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,7 @@ from blockmend.core.errors import ArgumentError, BlockmendError
 from blockmend.core.limits import MAX_PIXELS
 
 if TYPE_CHECKING:
+    from blockmend.evaluation.clips import ClipComparison
     from blockmend.evaluation.comparison import Comparison, Score
 
 
@@ -37,6 +38,9 @@ def compare(
     ] = None,
     block: Annotated[int, typer.Option(metavar="N", help="The side of a block: 8 or 16.")] = 8,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same holes.")] = 0,
+    frames: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Of a video, use so many from its start.")
+    ] = 60,
     report: Annotated[
         Path | None, typer.Option(metavar="R.html", help="Also save a page with plots and crops.")
     ] = None,
@@ -44,23 +48,29 @@ def compare(
     as_json: options.Json = False,
     max_pixels: options.MaxPixels = MAX_PIXELS,
 ) -> None:
-    """Damage intact pictures, and score each method on them.
+    """Damage intact pictures or videos, and score each method on them.
 
     --method, --pattern and --rate can be repeated, or take a list with commas.
     """
     from blockmend.cli.compiling import announce_compiling
+    from blockmend.evaluation.clips import ClipComparison, clip_of
     from blockmend.evaluation.comparison import RATES, Comparison
     from blockmend.formats.atomic import require_writable, write_file
+    from blockmend.formats.raster.decode import read_raster
 
     shares = [_share(text) for text in _listed(rates)] or RATES
-    terms = Comparison(
-        _listed(methods) or None, _listed(patterns) or ["random"], shares, block, seed
-    )
     files = _pictures(paths)
+    settings = _listed(methods) or None, _listed(patterns) or ["random"], shares, block, seed
+    terms: Comparison | ClipComparison
+    read: Callable[[Path], Any]
+    if _are_videos(files):
+        terms, read = ClipComparison(*settings), lambda path: clip_of(path, frames, max_pixels)
+    else:
+        terms, read = Comparison(*settings), lambda path: read_raster(path, max_pixels).colours
     if report:
         require_writable(report, force=force, inputs=files)
     announce_compiling()
-    scores, failures = _measure(terms, files, as_json, max_pixels)
+    scores, failures = _measure(terms, files, read, as_json)
     if not as_json:
         _print_tables(scores)
     if report and scores:
@@ -99,17 +109,28 @@ def _pictures(paths: Sequence[Path]) -> list[Path]:
     return files
 
 
+def _are_videos(files: Sequence[Path]) -> bool:
+    from blockmend.formats.video.detection import is_video
+
+    kinds = set(map(is_video, files))
+    if len(kinds) > 1:
+        raise ArgumentError("pictures and videos have different methods; compare them separately")
+    return kinds.pop()
+
+
 def _measure(
-    terms: "Comparison", files: Sequence[Path], as_json: bool, max_pixels: int
+    terms: "Comparison | ClipComparison",
+    files: Sequence[Path],
+    read: Callable[[Path], Any],
+    as_json: bool,
 ) -> tuple[list["Score"], int]:
     from blockmend.cli.batch import progress_bar
-    from blockmend.formats.raster.decode import read_raster
 
     scores, failures = [], 0
     with progress_bar(iter(range(len(files) * len(terms)))) as advance:
         for path in files:
             try:
-                for score in terms.scores(str(path), read_raster(path, max_pixels).colours):
+                for score in terms.scores(str(path), read(path)):
                     scores.append(score)
                     if as_json:
                         terminal.say_json({"path": path, "status": "compared", **score.as_dict()})

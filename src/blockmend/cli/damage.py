@@ -21,13 +21,15 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 def damage(
-    path: Annotated[Path, typer.Argument(help="An intact picture.", readable=False)],
+    path: Annotated[Path, typer.Argument(help="An intact picture or video.", readable=False)],
     output: Annotated[Path, _option("OUT", "The damaged file to write.", "--output", "-o")],
     pattern: Annotated[str | None, _option("NAME", f"{PATTERN_HELP} [default: random]")] = None,
     rate: Annotated[float | None, _option("SHARE", "Of blocks lost. [default: 0.1]")] = None,
     block: Annotated[int | None, _option("N", "The side of a block. [default: 8]")] = None,
     packet: Annotated[int | None, _option("N", "Blocks in a packet. [default: 8]")] = None,
-    mask_out: Annotated[Path | None, _option("MASK", "[default: OUT's stem + .mask.png]")] = None,
+    mask_out: Annotated[
+        Path | None, _option("MASK", "[default: OUT's stem + .mask.png or .mkv]")
+    ] = None,
     flip: Annotated[int | None, _option("N", "In the file: flip this many bits.")] = None,
     drop: Annotated[float | None, _option("SHARE", "In the file: cut out packets.")] = None,
     zero: Annotated[int | None, _option("N", "In the file: zero this many stretches.")] = None,
@@ -47,9 +49,13 @@ def damage(
     """Simulate a bad link or disk, repeatably.
 
     Blacks out blocks of pixels and saves their mask; or, with --flip, --drop, --zero or --cut,
-    harms the bytes of the file.
+    harms the bytes of the file. In Motion JPEG they harm the frames and spare the container,
+    unless --cut or --spare is given.
     """
+    from blockmend.channel.patterns import FIXED_PATTERNS
     from blockmend.formats.atomic import require_writable, write_file
+    from blockmend.formats.mjpeg.detection import find_stream
+    from blockmend.formats.video.detection import is_video
 
     on_pixels = _given(pattern=pattern, rate=rate, block=block, packet=packet)
     on_bytes = _given(flip=flip, zero=zero, drop=drop, cut=cut)
@@ -62,18 +68,38 @@ def damage(
         raise ArgumentError("--size and --spare need --flip, --drop, --zero or --cut")
     require_writable(output, force=force, inputs=[path])
     record: dict[str, Any] = {"path": path, "status": "damaged", "output": output}
-    if on_bytes:
+    with naming(path):
+        stream = find_stream(path) if on_bytes and cut is None and spare is None else None
+    files: dict[Path, bytes] = {}
+    if stream:
+        from blockmend.pipeline.video_damage import harm_frames
+
+        faults = on_bytes | _given(size=size, burst=burst, seed=seed)
+        with naming(path):
+            hit, frames = harm_frames(
+                path, stream, output, faults, force=force, max_pixels=max_pixels
+            )
+        outcome = f"{hit:,} of its {frames:,} frames hit"
+        record |= {"status": "damaged" if hit else "intact", "bytes": output.stat().st_size}
+    elif on_bytes:
         data, changed = _harmed(path, on_bytes, _given(size=size), burst, seed, spare)
         files = {output: data}
         outcome = f"{len(data):,} bytes{'' if changed else ', of which none was hit'}"
         record |= {"status": "damaged" if changed else "intact", "bytes": len(data)}
     else:
-        mask_out = mask_out or output.with_name(f"{output.stem}.mask.png")
+        video = is_video(path)
+        mask_out = mask_out or output.with_name(f"{output.stem}.mask.{'mkv' if video else 'png'}")
         if mask_out.resolve() == output.resolve():
             raise ArgumentError(f"{output}: cannot be both the picture and its mask")
-        require_writable(mask_out, force=force, inputs=[path])
+        if not (video and mask_out.is_dir()):
+            require_writable(mask_out, force=force, inputs=[path])
         losses = on_pixels | {"burst": burst, "seed": seed}
-        files, lost = _blacked_out(path, output, mask_out, losses, max_pixels)
+        if "rate" in losses and losses.get("pattern") in FIXED_PATTERNS:
+            raise ArgumentError(f"the pattern {losses['pattern']} is fixed, and takes no --rate")
+        if video:
+            lost = _video_blacked_out(path, output, mask_out, losses, force, max_pixels)
+        else:
+            files, lost = _blacked_out(path, output, mask_out, losses, max_pixels)
         outcome = f"{lost:.1%} of the pixels lost, mask in {mask_out}"
         record |= {"status": "damaged" if lost else "intact", "mask": mask_out, "lost": lost}
     for target, content in files.items():
@@ -114,16 +140,30 @@ def _harmed(
     return data, data != original
 
 
+def _video_blacked_out(
+    path: Path, output: Path, mask_out: Path, losses: dict[str, Any], force: bool, max_pixels: int
+) -> float:
+    from blockmend.formats.video.masks import require_mask_path
+    from blockmend.pipeline.video_damage import black_out
+
+    require_mask_path(mask_out)
+    with naming(path):
+        lost, findings = black_out(
+            path, output, mask_out, losses, force=force, max_pixels=max_pixels
+        )
+    for finding in findings:
+        terminal.tell(f"{output}: {finding}")
+    return lost
+
+
 def _blacked_out(
     path: Path, output: Path, mask_out: Path, losses: dict[str, Any], max_pixels: int
 ) -> tuple[dict[Path, bytes], float]:
-    from blockmend.channel.patterns import FIXED_PATTERNS, loss_mask
+    from blockmend.channel.patterns import loss_mask
     from blockmend.formats.raster.decode import read_raster
     from blockmend.formats.raster.encode import encode
     from blockmend.formats.raster.masks import as_raster
 
-    if "rate" in losses and losses.get("pattern") in FIXED_PATTERNS:
-        raise ArgumentError(f"the pattern {losses['pattern']} is fixed, and takes no --rate")
     picture = read_raster(path, max_pixels)
     picture = replace(picture, pixels=picture.pixels.copy())
     mask = loss_mask(picture.pixels.shape, **losses)

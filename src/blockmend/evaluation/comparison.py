@@ -101,12 +101,12 @@ class Comparison:
             raise ArgumentError(f"block must be 8 or 16, not {block!r}")
         self._block, self._seed = block, whole("seed", seed)
         self._methods = _resolved(methods, block)
-        self._losses = [
+        self.losses = [
             (pattern, rate)
             for pattern in _distinct(patterns)
             for rate in ([None] if pattern in FIXED_PATTERNS else _distinct(rates))
         ]
-        for pattern, rate in self._losses:
+        for pattern, rate in self.losses:
             loss_mask((block, block), pattern, rate=rate or 0)
             if rate == 1:
                 raise ArgumentError("a rate of 1 leaves nothing to fill from")
@@ -114,7 +114,7 @@ class Comparison:
 
     def __len__(self) -> int:
         """Scores for each picture."""
-        return len(self._losses) * len(self._methods)
+        return len(self.losses) * len(self._methods)
 
     def scores(self, name: str, image: ArrayLike) -> Iterator[Score]:
         """The scores of one picture, as they are measured."""
@@ -122,7 +122,7 @@ class Comparison:
             original = _checked(image)
             # Pictures get different holes, and keep them whatever else is compared.
             seed = self._seed << 32 | zlib.crc32(original.tobytes())
-            for pattern, rate in self._losses:
+            for pattern, rate in self.losses:
                 mask = loss_mask(
                     original.shape, pattern, rate=rate or 0, block=self._block, seed=seed
                 )
@@ -211,6 +211,14 @@ def _run(label: str, function: Concealer, damaged: Array, mask: Bools) -> tuple[
         holes = np.rint(holes.astype(np.float64)).clip(0, peak_of(damaged))
     filled[mask] = holes
     return filled, seconds
+
+
+def crops_of(original: Array, mask: Bools, filled: Array) -> Crops:
+    """The place of a picture that is worth showing."""
+    place, peak = _busiest_place(original, mask), peak_of(original)
+    damaged = original[place].copy()
+    damaged[mask[place]] = 0
+    return Crops(*(_shown(part, peak) for part in (original[place], damaged, filled[place])))
 
 
 def _busiest_place(original: Array, mask: Bools) -> tuple[slice, slice]:

@@ -34,6 +34,7 @@ KINDS = {
     ".y4m": Kind("yuv4mpegpipe", "rawvideo", fixed_rate=True, takes_jpeg=False),
 }
 _OPTIONS = {
+    "ffv1": {"level": "3"},
     "libx264": {"qp": "0", "preset": "veryfast"},
     "libx264rgb": {"qp": "0", "preset": "veryfast"},
     "libvpx-vp9": {"lossless": "1", "deadline": "realtime", "cpu-used": "6"},
