@@ -78,10 +78,13 @@ def peak_bytes(file: bytes, folder: Path) -> int:
 def report(picture: Image.Image, folder: Path) -> None:
     plain, marked = encode(picture), encode(picture, restart_marker_rows=1)
     clusters = max(len(plain) // CLUSTER // 100, 1)
+    # Five flips can all be harmless, and that would time no repair.
+    flips = (flip_bits(plain, 5, seed=seed) for seed in itertools.count())
+    five_flips = next(file for file in flips if blockmend.check(file).status == "damaged")
     cases = {
         "`check`, intact": (plain, None),
         "`check`, intact, progressive": (encode(picture, progressive=True), None),
-        "`repair`, 5 flipped bits": (plain, flip_bits(plain, 5)),
+        "`repair`, 5 flipped bits": (plain, five_flips),
         "`repair`, 20 flipped bits": (plain, flip_bits(plain, 20)),
         "`repair`, 5 sectors zeroed": (plain, zero_stretches(plain, 5)),
         "`repair`, 1% zeroed": (plain, zero_stretches(plain, clusters, size=CLUSTER)),

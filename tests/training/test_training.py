@@ -11,6 +11,7 @@ from skimage import data
 
 from blockmend.concealment.network.inputs import ESTIMATE, LOST
 from blockmend.concealment.network.session import open_session
+from blockmend.formats.jpeg.locate import hits
 
 pytestmark = pytest.mark.training
 
@@ -24,8 +25,9 @@ def code():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(Path(__file__).parents[2])
         names = ("__main__", "model", "patches", "train")
+        spotter = importlib.import_module("training.hits.__main__")
         modules = {name.strip("_"): importlib.import_module(f"training.{name}") for name in names}
-    return SimpleNamespace(torch=importlib.import_module("torch"), **modules)
+    return SimpleNamespace(torch=importlib.import_module("torch"), hits=spotter, **modules)
 
 
 @pytest.fixture(scope="module")
@@ -97,3 +99,15 @@ def test_an_empty_folder_is_refused(code, tmp_path, capsys):
     with pytest.raises(SystemExit):
         code.main.main([str(tmp_path), "-o", str(tmp_path / "weights.onnx")])
     assert "too few pictures" in capsys.readouterr().err
+
+
+def test_the_classifier_of_flipped_bits_learns_and_loads(code, tmp_path, monkeypatch):
+    for picture in PHOTOGRAPHS:
+        Image.fromarray(picture()).save(tmp_path / f"{picture.__name__}.png")
+    monkeypatch.setattr(code.hits, "CROPS_IN_A_POOL", 12)
+    monkeypatch.setattr(hits, "WEIGHTS", tmp_path / "hits.npz")
+    code.hits.main([str(tmp_path), "-o", str(hits.WEIGHTS), "--steps=300", "--generated=2"])
+    monkeypatch.setattr(hits, "_layers", hits._layers.__wrapped__)
+    pairs = code.hits.pairs(np.random.default_rng(0), data.rocket())
+    assert (hits.classify(pairs[:, 1]) > 0).mean() > 0.7
+    assert (hits.classify(pairs[:, 0]) < 0).mean() > 0.7

@@ -24,9 +24,8 @@ SAMPLED_STEPS = [0, 4, 12, 24, 52]
 FEATURES = 3 * (COEFFICIENTS - 1) + 5 * len(SIDES) * BLOCK + len(SIDES) + len(SAMPLED_STEPS) + 1
 
 
-def score(blocks: Floats, around: Floats, present: Bools, steps: Array, chroma: bool) -> Floats:
-    """The evidence that each block was hit. The arguments are those of `features`."""
-    values = features(blocks, around, present, steps, chroma)
+def classify(values: Floats) -> Floats:
+    """The evidence that each block was hit, from its `features`."""
     *hidden, (weights, bias) = _layers()
     for inner_weights, inner_bias in hidden:
         values = np.maximum(values @ inner_weights + inner_bias, 0)

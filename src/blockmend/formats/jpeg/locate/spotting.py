@@ -55,7 +55,9 @@ def of_versions(
         around = around.swapaxes(0, 1).reshape(len(hits.SIDES), -1, own.shape[-1])
         present = present.swapaxes(0, 1).reshape(len(hits.SIDES), -1)
         blocks = own.reshape(around.shape[1:])
-        found = hits.score(blocks, around, present, steps, evidence.chroma[channel])
+        found = hits.classify(
+            hits.features(blocks, around, present, steps, evidence.chroma[channel])
+        )
         scores[:, :, chosen] = np.moveaxis(found.reshape(own.shape[:3]), 0, 2)
     return scores
 
