@@ -19,6 +19,7 @@ LIKELY_HEAD_BYTES, OTHER_HEAD_BYTES = 1 << 23, 1 << 19
 MOST_STARTS, MOST_SEGMENTS = 16, 64
 PART_TYPE = re.compile(rb"[Cc]ontent-[Tt]ype: *image/jpe?g")
 _CODEC_NAMES = re.compile(rb"vids(MJPG|mjpg)|stsd.{12}(jpeg|mjpa)|V_MJPEG", re.DOTALL)
+_AVI_FRAME = re.compile(rb"0\ddc....\xff\xd8\xff", re.DOTALL)
 # The end of a frame, padding, and the start of the next.
 _JOINT = re.compile(rb"\xff\xd9[\0\xff\r\n]{0,4096}?\xff\xd8\xff")
 
@@ -85,7 +86,7 @@ def _form(head: bytes, container: str | None, starts_as_jpeg: bool) -> str | Non
             return None
         is_photo |= any(segment.marker == APP1 for segment in found)
         sizes[size_of(head, match.start())] += 1
-        at = found[-1].stop if found else match.end()
+        at = found[-1].stop if found and found[-1].marker == SOS else match.end()
     alike = max((count for size, count in sizes.items() if size), default=0)
     if container:
         return container if alike > 2 else None
@@ -97,6 +98,8 @@ def _form(head: bytes, container: str | None, starts_as_jpeg: bool) -> str | Non
         return "multipart"
     if alike < 2:
         return None
+    if not starts_as_jpeg and len(_AVI_FRAME.findall(head)) >= alike:
+        return "avi"
     if len(PART_TYPE.findall(head)) >= alike - 1 and b"multipart/form-data" not in head:
         return "multipart"
     # Two photographs in a row are what recovery tools make of one, more often than a video.

@@ -8,8 +8,8 @@ from typing import IO, Any, NamedTuple
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Finding
 from blockmend.formats.mjpeg import avi
-from blockmend.formats.mjpeg.detection import Stream
-from blockmend.formats.mjpeg.splitting import Part, split
+from blockmend.formats.mjpeg.detection import Stream, size_of
+from blockmend.formats.mjpeg.splitting import Part, header_end, split
 from blockmend.formats.video.reading import Video, open_video
 
 BARE_FORMS = ("raw", "multipart")
@@ -52,9 +52,9 @@ class Source:
             yield from (Stored(part.data, part.offset, part=part) for part in split(self.file))
         else:
             for part in split(self.file):
-                if part.data.startswith(b"\xff\xd8"):
+                if part.data.startswith(b"\xff\xd8") and size_of(part.data):
                     # What follows the end marker is the container's.
-                    end = part.data.find(b"\xff\xd9", part.data.rfind(b"\xff\xda\x00"))
+                    end = part.data.find(b"\xff\xd9", header_end(part.data))
                     yield Stored(part.data[: end + 2] if end > 0 else part.data, part.offset)
 
 

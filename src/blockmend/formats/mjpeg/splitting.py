@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from blockmend.formats.jpeg.extent import PICTURE_START
+from blockmend.formats.jpeg.segments import SOS
 from blockmend.formats.mjpeg.detection import PART_TYPE, header_segments
 
 CHUNK_BYTES = 1 << 20
@@ -83,16 +84,19 @@ def _pieces(file: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
 
 def _next_boundary(buffer: bytearray) -> tuple[int, int] | None:
     """The span of the next part header, or an empty one at the next picture."""
-    skip = 0
-    if PICTURE_START.match(buffer):
-        # Thumbnails lie in the header.
-        skip = max((segment.stop for segment in header_segments(buffer, 0)), default=2)
+    # Thumbnails lie in the header.
+    skip = header_end(buffer) if PICTURE_START.match(buffer) else 0
     picture = PICTURE_START.search(buffer, skip)
     limit = picture.start() if picture else len(buffer)
     part = PART_TYPE.search(buffer, skip, limit)
     if part and (end := _PART_HEADER_END.match(buffer, part.end())):
         return len(buffer[: part.start()].rstrip(_TEXT)), end.end()
     return (limit, limit) if picture else None
+
+
+def header_end(data: bytes | bytearray) -> int:
+    """Of a whole header. Sound in a container may look like the start of one."""
+    return next((s.stop for s in header_segments(data, 0) if s.marker == SOS), 2)
 
 
 def _without_filler(data: bytes) -> bytes:
@@ -103,10 +107,11 @@ def _without_filler(data: bytes) -> bytes:
 
 def _unmerged(piece: bytes, usual: float | None) -> Iterator[bytes]:
     """Part two frames when the second has lost its start."""
+    # With no frames before, the first end marker stands in for the usual size.
+    usual = usual or piece.find(b"\xff\xd9", header_end(piece)) + 1
     while usual and len(_without_filler(piece)) > DOUBLE * usual:
         low, high = (int(share * usual) for share in JOINT_RANGE)
-        own_header = max((segment.stop for segment in header_segments(piece, 0)), default=0)
-        matches = (joint.search(piece, max(low, own_header, 1), high) for joint in _JOINTS)
+        matches = (joint.search(piece, max(low, header_end(piece)), high) for joint in _JOINTS)
         if (match := next(filter(None, matches), None)) is None:
             break
         yield piece[: match.start()]

@@ -39,24 +39,31 @@ def _arrays(frame: Any) -> list[Array]:
     ]
 
 
+def _as_full_range(frame: Any) -> Any:
+    """A frame of JPEG's old pixel formats under the name that lossless encoders know."""
+    copy = pyav().VideoFrame(frame.width, frame.height, frame.format.name.replace("yuvj", "yuv"))
+    copy.pts, copy.colorspace, copy.color_range = frame.pts, frame.colorspace, FULL_RANGE
+    for ours, theirs in zip(_arrays(copy), _arrays(frame), strict=True):
+        ours[...] = theirs
+    return copy
+
+
 class Planes:
-    """A copy of a frame that may be changed. `frame` shares its memory."""
+    """Takes over a frame. What is painted shows in `frame`."""
 
     def __init__(self, decoded: Any) -> None:
         name = _planar_name(decoded.format)
-        source = decoded if name == decoded.format.name else decoded.reformat(format=name)
-        self.frame = pyav().VideoFrame(source.width, source.height, name.replace("yuvj", "yuv"))
-        for field in ("pts", "colorspace", "color_range", "color_trc", "color_primaries"):
-            setattr(self.frame, field, getattr(decoded, field))
-        if name.startswith("yuvj"):
-            self.frame.color_range = FULL_RANGE
         self.rotation: int = decoded.rotation
-        self.shape: tuple[int, int] = source.height, source.width
-        arrays = _arrays(self.frame)
-        for ours, theirs in zip(arrays, _arrays(source), strict=True):
-            ours[...] = theirs
+        frame = decoded if name == decoded.format.name else decoded.reformat(format=name)
+        if name.startswith("yuvj"):
+            frame = _as_full_range(frame)
+        # The decoder may still predict from its own buffer.
+        frame.make_writable()
+        frame.pict_type = pyav().video.frame.PictureType.NONE
+        self.frame, arrays = frame, _arrays(frame)
+        self.shape: tuple[int, int] = frame.height, frame.width
         self._planes = [arrays[n] for n in _ORDER_OF_RGB] if name.startswith("gbr") else arrays[:3]
-        self._is_yuv, self._bits = name.startswith("yuv"), source.format.components[0].bits
+        self._is_yuv, self._bits = name.startswith("yuv"), frame.format.components[0].bits
 
     def _factors(self, plane: Array) -> tuple[int, int]:
         """The pixels down and across that a sample covers."""

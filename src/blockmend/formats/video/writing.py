@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from blockmend.core.errors import ArgumentError, FileError, naming
 from blockmend.core.types import Finding
@@ -63,9 +63,11 @@ def write_video(
 ) -> Iterator["Writer"]:
     """A writer whose file appears when the block ends well. `source` lends timing and sound."""
     kind = kind or kind_of(path)
-    with drafted(path, force=force, inputs=inputs) as draft:
+    with drafted(path, force=force, inputs=inputs) as draft, draft.open("wb") as file:
+        aspect = source and source.stream.sample_aspect_ratio
+        target = _WithAspect(file, aspect) if aspect and kind == KINDS[".y4m"] else f"file:{draft}"
         options = {"strict": "unofficial"}
-        container = pyav().open(f"file:{draft}", "w", kind.muxer, container_options=options)
+        container = pyav().open(target, "w", kind.muxer, container_options=options)
         writer = Writer(container, kind, path, source)
         try:
             yield writer
@@ -73,6 +75,18 @@ def write_video(
         finally:
             with contextlib.suppress(pyav().FFmpegError):
                 container.close()
+
+
+class _WithAspect:
+    """Puts the shape of a pixel into a Y4M header, which PyAV has no way to set."""
+
+    def __init__(self, file: IO[bytes], aspect: Fraction) -> None:
+        self._file, self._aspect = file, aspect
+
+    def write(self, data: bytes) -> None:
+        if not self._file.tell():
+            data = data.replace(b" A0:0 ", b" A%d:%d " % self._aspect.as_integer_ratio(), 1)
+        self._file.write(data)
 
 
 class Writer:
