@@ -23,6 +23,7 @@ from blockmend.formats.mjpeg.detection import size_of
 
 # Rows of pixels that a method sees above and below a hole; vertical motion is found this far.
 CONTEXT = 32
+KEPT_HEAP_BYTES = 30 << 20
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ def mend_frames(
     def waits(frame: CodedFrame, later: list[CodedFrame]) -> bool:
         return frame.status == "damaged" and registry.looks_ahead(method())
 
+    _keep_heap()
     previous: CodedFrame | None = None
     doubt: Floats | None = None
     for frame, later in filter(None, with_later(frames, 1, waits)):
@@ -73,6 +75,15 @@ def mend_frames(
         picture.metadata, _ = metadata.keepable(picture.metadata, frame.trailer)
         data = metadata.with_trailer(encode(picture), picture.metadata, frame.trailer)
         yield MendedFrame(frame, data, picture.cell_mask(invented), name)
+
+
+def _keep_heap() -> None:
+    """Stop glibc from handing each frame's arrays back to the system, which is slow.
+
+    Having freed one large block, it keeps that much (mallopt(3), M_MMAP_THRESHOLD). The block is
+    never touched, so it costs no memory.
+    """
+    np.empty(KEPT_HEAP_BYTES, np.uint8)
 
 
 def _if_alike(other: CodedFrame | None, picture: Picture) -> Picture | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blockmend.concealment.temporal.views import MARGIN
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Bools, Floats
 
@@ -11,6 +12,9 @@ CARRY = 0.65
 HALF_CORRECTION = 0.15
 # The same for the amount of detail at the rim, which says more about the hole's middle.
 DETAIL_CARRY = 0.8
+# It is measured in tiles of this side, at every second pixel.
+TILE = 4
+SAMPLE_SHARE = 4 / TILE**2
 # At the rim, a fill from the same frame is off by about this many squared steps between pixels.
 SPATIAL_STEPS, SPATIAL_FLOOR = 4.0, 4.0
 # That grows as the rim's weight shrinks, but stays under the error of an unrelated picture.
@@ -26,21 +30,26 @@ def carry_inward(prediction: Floats, received: Floats, rim: Bools) -> None:
 
 
 def spatial_doubt(luma: Floats, lost: Bools) -> Floats:
-    """The squared error to expect of a fill from the frame itself."""
-    steps, seen = np.zeros((2, *luma.shape), np.float32)
-    _steps(np.ascontiguousarray(luma), lost, steps, seen)
-    steps, seen = spread(steps, DETAIL_CARRY), spread(seen, DETAIL_CARRY)
+    """The squared error to expect of a fill from the frame itself. `luma` has the margin."""
+    height, width = lost.shape
+    steps, seen = np.zeros((2, -(-height // TILE), -(-width // TILE)), np.float32)
+    _steps(luma, lost, steps, seen)
+    steps, seen = spread(steps, DETAIL_CARRY**TILE), spread(seen, DETAIL_CARRY**TILE)
     doubt = (SPATIAL_STEPS * steps / seen + SPATIAL_FLOOR) / seen**DEPTH_POWER
-    return np.asarray(np.minimum(doubt, MOST_SPATIAL_DOUBT), np.float32)
+    doubt = np.minimum(doubt, np.float32(MOST_SPATIAL_DOUBT))
+    return np.ascontiguousarray(doubt.repeat(TILE, 1).repeat(TILE, 0)[:height, :width], np.float32)
 
 
 @float_kernel
 def _steps(luma: Floats, lost: Bools, steps: Floats, seen: Floats) -> None:
-    for y in range(len(luma) - 1):
-        for x in range(luma.shape[1] - 1):
-            known = np.float32(not (lost[y, x] | lost[y + 1, x] | lost[y, x + 1]))
-            down, across = luma[y + 1, x] - luma[y, x], luma[y, x + 1] - luma[y, x]
-            steps[y, x], seen[y, x] = known * (down * down + across * across), known
+    """For each tile, the mean squared step between received pixels, and their share."""
+    for y in range(0, len(lost) - 1, 2):
+        here, below = luma[MARGIN + y, MARGIN:], luma[MARGIN + y + 1, MARGIN:]
+        for x in range(0, lost.shape[1] - 1, 2):
+            if not (lost[y, x] | lost[y + 1, x] | lost[y, x + 1]):
+                down, across = below[x] - here[x], here[x + 1] - here[x]
+                steps[y // TILE, x // TILE] += SAMPLE_SHARE * (down * down + across * across)
+                seen[y // TILE, x // TILE] += SAMPLE_SHARE
 
 
 def spread(plane: Floats, carry: float) -> Floats:

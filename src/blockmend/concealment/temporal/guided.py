@@ -14,6 +14,7 @@ from blockmend.concealment.cells import CELL, cell_sums, grown
 from blockmend.concealment.temporal import blending, motion
 from blockmend.concealment.temporal.views import Neighbour, View, inner
 from blockmend.concealment.temporal.voting import Ballot, Prediction
+from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Array, Bools, Floats
 
 # A frame shows another scene if it misses the rim by more than this plus the rim's own variance.
@@ -23,7 +24,9 @@ UNCHECKED_ERROR, UNCHECKED_FACTOR = 100.0, 2.0
 # The doubt with which a first fill serves as evidence for the second.
 FIRST_FILL_DOUBT = 400.0
 # A cell is filled spatially too only if that would get this share of the blend.
-LEAST_SPATIAL_SHARE = 0.25
+LEAST_SPATIAL_SHARE, QUICK_SPATIAL_SHARE = 0.25, 0.5
+# It sees so many cells around those.
+CONTEXT_CELLS = 4
 # The share of a fill's expected error that later frames inherit.
 INHERITED = 0.5
 
@@ -43,13 +46,14 @@ def fill(
     Two neighbours are matched once more, with a first fill as evidence, unless it must be `quick`.
     Then each also proposes patches for only some of the cells.
     """
+    lost = np.ascontiguousarray(lost)
     current = View(Neighbour.holed(pixels, lost))
     holes = cell_sums(lost) > 0
     cells = grown(holes)
     views = [View(other) for other in others]
     shares = [_share(cells, n, len(views)) if quick else cells for n in range(len(views))]
     sources = _between(views, cells) if lost.all() else _matched(current, views, holes, shares)
-    spatial_doubt = blending.spatial_doubt(inner(current.luma[0], current.shape), lost)
+    spatial_doubt = blending.spatial_doubt(current.luma[0], lost)
     if not sources:
         return Neighbour(conceal(pixels, lost, method=spatial), spatial_doubt * lost)
 
@@ -59,17 +63,33 @@ def fill(
         draft = View(Neighbour(first, lost * np.float32(FIRST_FILL_DOUBT)))
         sources = [s._replace(vectors=motion.estimate(draft, s.view, cells)[0]) for s in sources]
         prediction = _voted(draft, sources, prediction)
-    rim = prediction.covered & ~lost
-    blending.carry_inward(prediction.planes, inner(current.planes, current.shape), rim)
+    if not quick:
+        rim = prediction.covered & ~lost
+        blending.carry_inward(prediction.planes, inner(current.planes, current.shape), rim)
     filled = _pasted(pixels, lost, prediction.planes)
 
-    doubt = prediction.error + prediction.variance
-    share = lost * np.square(doubt) / (np.square(doubt) + np.square(spatial_doubt))
-    wanted = cell_sums(share) > LEAST_SPATIAL_SHARE * CELL * CELL
+    share, doubt = np.empty((2, *lost.shape), np.float32)
+    _weigh(prediction.error, prediction.variance, spatial_doubt, lost, share, doubt)
+    wanted = cell_sums(share) > (QUICK_SPATIAL_SHARE if quick else LEAST_SPATIAL_SHARE) * CELL**2
     if wanted.any() and not lost.all():
         _blend_spatial(filled, lost, wanted, share, "fast" if quick else spatial)
-    doubt += share * (spatial_doubt - doubt)
-    return Neighbour(filled, np.float32(INHERITED) * doubt * lost)
+    return Neighbour(filled, doubt)
+
+
+@float_kernel
+def _weigh(
+    error: Floats, variance: Floats, spatial: Floats, lost: Bools, share: Floats, doubt: Floats
+) -> None:
+    """The share of the blend that the spatial fill deserves, and the doubt to hand on."""
+    for y in range(len(lost)):
+        for x in range(lost.shape[1]):
+            ours, theirs, counts = (
+                error[y, x] + variance[y, x],
+                spatial[y, x],
+                np.float32(lost[y, x]),
+            )
+            share[y, x] = counts * ours * ours / (ours * ours + theirs * theirs)
+            doubt[y, x] = counts * np.float32(INHERITED) * (ours + share[y, x] * (theirs - ours))
 
 
 def _share(cells: Bools, number: int, count: int) -> Bools:
@@ -136,6 +156,11 @@ def _blend_spatial(filled: Array, lost: Bools, wanted: Bools, share: Floats, met
     """Mix in a fill of the wanted cells. The rest of the prediction serves it as evidence."""
     height, width = lost.shape
     refilled = grown(wanted).repeat(CELL, 0).repeat(CELL, 1)[:height, :width] & lost
+    rows, columns = (np.flatnonzero(grown(wanted, CONTEXT_CELLS).any(axis)) for axis in (1, 0))
+    box = np.s_[
+        CELL * rows[0] : CELL * (rows[-1] + 1), CELL * columns[0] : CELL * (columns[-1] + 1)
+    ]
+    filled, refilled, share = filled[box], refilled[box], share[box]
     places = np.nonzero(refilled)
     ours, theirs = filled[places], conceal(filled, refilled, method=method)[places]
     mixed = ours + share[places][:, None] * (theirs.astype(np.float32) - ours)

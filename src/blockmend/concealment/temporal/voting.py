@@ -6,7 +6,7 @@ import numpy as np
 
 from blockmend.concealment.cells import CELL
 from blockmend.concealment.temporal.motion import warp
-from blockmend.concealment.temporal.views import MARGIN, View, inner
+from blockmend.concealment.temporal.views import MARGIN, View
 from blockmend.core.kernel import float_kernel
 from blockmend.core.lanes import LANES, add_to, load, same, store
 from blockmend.core.types import Bools, Floats
@@ -57,12 +57,29 @@ class Ballot:
         _propose(*pair, cells, vectors, usual, self.sums)
 
     def count(self) -> Prediction:
-        *planes, weights, errors, squares = inner(self.sums, self._shape)
-        share = 1 / (weights + np.float32(1e-20))
-        means = np.stack(planes)
-        means *= share
-        variance = np.maximum(squares * share - np.square(means.mean(0)), 0)
-        return Prediction(means, errors * share, variance, weights > 0)
+        out = np.empty((len(self.sums), *self._shape), np.float32)
+        _divide(self.sums, out)
+        return Prediction(out[:-3], out[-2], out[-1], out[-3] > 0)
+
+
+@float_kernel
+def _divide(sums: Floats, out: Floats) -> None:
+    """Means from sums, less the margin. Squares become a variance."""
+    channels, width = len(sums) - 3, out.shape[2]
+    share, grey = np.empty(width, np.float32), np.empty(width, np.float32)
+    for y in range(out.shape[1]):
+        weights = sums[channels, MARGIN + y, MARGIN:]
+        for x in range(width):
+            share[x], grey[x] = np.float32(1) / (weights[x] + np.float32(1e-20)), 0
+        for c in range(len(sums)):
+            line, mean = sums[c, MARGIN + y, MARGIN:], out[c, y]
+            part = np.float32((c < channels) / channels)
+            for x in range(width):
+                mean[x] = line[x] * share[x]
+                grey[x] += part * mean[x]
+        squares = out[channels + 2, y]
+        for x in range(width):
+            squares[x] = max(squares[x] - grey[x] * grey[x], np.float32(0))
 
 
 @float_kernel
