@@ -14,7 +14,7 @@ class Tuning:
     far: float = 32.0
     """The same for errors that show at a distance."""
     far_knee: float = 60.0
-    far_band: float = 1.4
+    far_band: float = 1.55
     """The frequency, in half cycles a block, of which half shows at a distance."""
     far_slope: float = 3.0
     levelling: float = 0.75
@@ -25,7 +25,7 @@ class Tuning:
     red_far: float = 2.7
     chroma_knee: float = 40.0
     chroma_band: float = 1.0
-    bit_price: float = 0.075
+    bit_price: float = 0.068
     """The squared error, in squared steps, that one bit is worth."""
     dc_step: float = 0.68
     reliance: float = 0.8
