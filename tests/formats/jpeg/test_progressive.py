@@ -59,6 +59,18 @@ def test_the_first_dc_scan_is_put_back(share, damage):
     assert not any(differs[:, 1:].any() for differs in wrong(result))
 
 
+@pytest.mark.parametrize("share", [0.2, 0.5])
+def test_later_scans_carry_the_tint_across_lost_rows_of_levels(share):
+    result = repair(replaced(FILE, inside(FILE, share), 512, bytes(512)))
+    assert result.mask.mean() > 0.08
+    assert np.abs((result.image[-64:].astype(int) - TRUTH[-64:]).mean((0, 1))).max() < 8
+
+
+def test_noise_in_the_dc_scan_is_not_taken_for_levels():
+    noise = np.random.default_rng(0).bytes(1500)
+    assert psnr(TRUTH, repair(replaced(FILE, inside(FILE, 0.3), 1500, noise)).image) > 24
+
+
 def test_flipped_bits_in_the_dc_scan():
     for share in np.linspace(0.1, 0.9, 6):
         damaged = flipped(FILE, inside(FILE, share), 4)

@@ -21,6 +21,8 @@ MOST_SEARCHES = 48
 # Faults show late, and the stream falls back into step slowly: blocks given up on either side.
 GUARD = 4
 SMOOTHING = 5
+# In nats for each block: one that says nothing either way is kept.
+CREDIT = 0.02
 
 
 @dataclass(frozen=True)
@@ -126,10 +128,10 @@ class _Likeness:
         faults = start + np.flatnonzero(faulty[start:stop])
         if shift == last_shift and not len(faults):
             return [Stretch(start, stop, shift)]
-        forwards = np.append(0, np.cumsum(self.scores(start, stop, shift) + 0.02))
+        forwards = np.append(0, np.cumsum(self.scores(start, stop, shift) + CREDIT))
         backwards = np.zeros(len(forwards))
         if last_shift is not None:
-            backwards[:-1] = np.cumsum(self.scores(start, stop, last_shift)[::-1] + 0.02)[::-1]
+            backwards[:-1] = np.cumsum(self.scores(start, stop, last_shift)[::-1] + CREDIT)[::-1]
         if len(faults):
             forwards[faults[0] - start + 1 :] = backwards[: faults[-1] - start + 1] = -np.inf
         resume = int((np.maximum.accumulate(forwards) + backwards).argmax())

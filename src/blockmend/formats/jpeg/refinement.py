@@ -82,6 +82,7 @@ def salvage(interval: Interval, bad_bits: Array, search: bool) -> tuple[Array, s
         bit = int(bad_bits.max(initial=fault_bit)) + CLEARANCE_BITS
         if (block := _block_at(interval, bit, start)) is not None:
             after, flagged, exact = interval.read(bit, block)
+        if block is not None and exact:
             flagged[0] = True
             bands[block:], likeness = after, _likeness(interval.before[block:], after)
     if not exact:

@@ -14,7 +14,7 @@ from blockmend.formats.jpeg.locate.flips import Patch
 from blockmend.formats.jpeg.locate.guide import LEAST_AGREEMENT, Guide
 from blockmend.formats.jpeg.locate.runs import Layout
 from blockmend.formats.jpeg.locate.search import Search
-from blockmend.formats.jpeg.locate.slopes import slope_guide
+from blockmend.formats.jpeg.locate.slopes import rises, slope_guide
 from blockmend.formats.jpeg.locate.steps import KNOWN
 from blockmend.formats.jpeg.partial import SLOPE_BITS
 from blockmend.formats.jpeg.picture import Picture, band_bits
@@ -23,8 +23,9 @@ from blockmend.formats.jpeg.structure import Scan, Structure
 
 # Previews are tried largest first, and a smaller one has to agree this much better to be taken.
 SMALLER_PREVIEW_MARGIN = 0.02
-# Blocks that lack their AC coefficients would all seem to meet badly.
-MOST_WITHOUT_DETAIL = 0.1
+# Blocks that lack their AC coefficients would all seem to meet badly. So many of them are borne
+# in a scan that seems sound, and in one that is known to be damaged.
+MOST_WITHOUT_DETAIL = (0.1, 0.6)
 
 
 @dataclass
@@ -98,7 +99,8 @@ def read_again(
     """Look at a DC scan once more, now that later scans have added detail to the picture."""
     layout, evidence = earlier.layout, earlier.layout.evidence
     order = picture.frame.scan_order(earlier.scan.header.components)
-    if (picture.missing[order] & SLOPE_BITS != 0).mean() > MOST_WITHOUT_DETAIL or not layout.placed:
+    lacking = (picture.missing[order] & SLOPE_BITS != 0).mean()
+    if lacking > MOST_WITHOUT_DETAIL[bool(earlier.findings)] or not layout.placed:
         return earlier
     if earlier.findings:
         layout = Search(evidence).follow(slope_guide(evidence, picture.blocks[order]))
@@ -109,13 +111,16 @@ def read_again(
         )
     detailed = picture.blocks[order[np.clip(positions, 0, len(order) - 1)]]
     detailed[..., :1] = evidence.sequence.blocks
-    examined = replace(earlier.examined, evidence=replace(evidence, detailed=detailed))
+    evidence = replace(evidence, detailed=detailed, rises=rises(evidence, picture.blocks[order]))
+    examined = replace(earlier.examined, evidence=evidence)
     if not earlier.findings and not screening.hides_a_fault(examined.evidence):
         return earlier
     bad = np.ones(len(evidence), bool)
     bad[layout.mcus[layout.present]] = False
     search = Search(examined.evidence, bad)
-    search.placer.hint = search.standard.hint = slope_guide(evidence, picture.blocks[order]).hint
+    search.placer.hint = search.standard.hint = slope_guide(
+        layout.evidence, picture.blocks[order]
+    ).hint
     return _searched(structure, earlier.scan, examined, search, previews)
 
 

@@ -35,6 +35,9 @@ class Evidence:
     """Which components are colour differences."""
     detailed: Array | None = None
     """For a DC scan: its blocks with the AC coefficients of later scans, to judge seams by."""
+    rises: Floats | None = None
+    """For a DC scan, (components, positions): how far the level rises down each MCU of the
+    picture, by those coefficients."""
 
     @property
     def blocks(self) -> Array:

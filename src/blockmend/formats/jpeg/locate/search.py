@@ -21,6 +21,7 @@ from blockmend.formats.jpeg.locate.outsiders import find_outsiders
 from blockmend.formats.jpeg.locate.placement import Placer
 from blockmend.formats.jpeg.locate.runs import Layout, split
 from blockmend.formats.jpeg.locate.standard import PROOF, Standard
+from blockmend.formats.jpeg.pieces import NOTHING
 from blockmend.formats.jpeg.segments import RESTART_NUMBERS
 
 MOST_ROUNDS, TIDYING_ROUNDS = 8, 4
@@ -32,6 +33,8 @@ SUSPECTS_IN_A_ROUND = 8
 MOST_LOCAL = 12.0
 # A cut that was taken back is not tried again within this many MCUs.
 ACQUITTED_REACH = 3
+# Fewer DC values than this cannot be told from noise.
+SHORTEST_RUN_OF_LEVELS = 24
 
 
 class Search:
@@ -75,7 +78,11 @@ class Search:
         return patches
 
     def _lay_out(self) -> Layout:
-        layout = Layout.untinted(self.evidence, self.placer.place(split(self.evidence, self.bad)))
+        runs = split(self.evidence, self.bad)
+        if self.evidence.coding.coefficients == 1:
+            shortest = min(SHORTEST_RUN_OF_LEVELS, self.evidence.columns)
+            runs = [r for r in runs if len(r) >= shortest or {r.opener, r.closer} != {NOTHING}]
+        layout = Layout.untinted(self.evidence, self.placer.place(runs))
         tint.solve(layout, self.guide.steps(layout) if self.guide else None)
         # Such a gap may lie right at a marker, and then no bad MCU would keep the runs apart.
         one_round = RESTART_NUMBERS * self.evidence.pieces.interval

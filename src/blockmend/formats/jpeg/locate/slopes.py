@@ -23,6 +23,19 @@ def slope_guide(evidence: Evidence, details: Array) -> Guide:
     return Guide(evidence, -known, own)
 
 
+def rises(evidence: Evidence, details: Array) -> Floats:
+    """(components, positions): the rise in level from the top of each MCU to its bottom."""
+    details = details.copy()
+    details[..., 0] = 0
+    outer, inner = evidence.measure(details, vertical=True)
+    steps = np.concatenate(
+        [seams.trailing[LEVEL] - seams.leading[LEVEL] for seams in (outer, inner)]
+    )
+    channels = np.concatenate([outer.channels, inner.channels])
+    widths = np.bincount(outer.channels).tolist()
+    return np.stack([steps[channels == c].sum(0) / width for c, width in enumerate(widths)])
+
+
 def _differences(evidence: Evidence, blocks: Array) -> Floats:
     outer, across = evidence.measure(blocks, vertical=False)
     _, down = evidence.measure(blocks, vertical=True)

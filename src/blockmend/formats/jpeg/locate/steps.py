@@ -116,6 +116,9 @@ def _apart(layout: Layout, first: Array, second: Array) -> Steps:
     upper, lower = layout.owners[first], layout.owners[second]
     share = FAR_SEAMS / np.maximum(np.bincount(lower)[lower], FAR_SEAMS) / np.sqrt(lost_rows)
     step = step - FAR_REACH * np.sum(inside, 0)
+    if evidence.rises is not None:
+        down = np.cumsum(evidence.rises.reshape(len(levels), -1, row), 1).reshape(len(levels), -1)
+        step = rim_above[LEVEL] - rim_below[LEVEL] + down[:, second - row] - down[:, first]
     return Steps.of(upper, lower, step, spread, share, FAR_FREEDOM)
 
 
