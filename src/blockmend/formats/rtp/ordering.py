@@ -131,9 +131,10 @@ class _Sorter:
 
     def flush(self) -> Iterator[tuple[int, Packet]]:
         if self._strangers:
-            busiest = max(self._strangers, key=lambda one: len(one.waiting))
-            if self._current is None or len(busiest.waiting) > 1:
-                yield from self._follow(busiest)
+            # One packet may be a stray, unless it is all that there is.
+            likely = [one for one in self._strangers if len(one.waiting) > 1]
+            if likely or self._current is None:
+                yield from self._follow((likely or self._strangers)[-1])
         yield from self._release(everything=True)
 
     def _follow(self, sender: _Sender) -> Iterator[tuple[int, Packet]]:
