@@ -23,6 +23,8 @@ from blockmend.compression.side_data import SideData
 
 # About what JPEG spends on a coefficient's run and size, before the bits of its value.
 SYMBOL_BITS = 4
+# A dropped block also harms the restoring of its neighbours, so it must pay twice over.
+CAUTION = 0.5
 
 
 def saved(image: np.ndarray, kind: str, **options: object) -> bytes:
@@ -120,7 +122,8 @@ def with_dropped_blocks(image: np.ndarray, quality: int) -> tuple[bytes, np.ndar
         levels = np.abs(coded.Y.reshape(*coded.Y.shape[:2], 64)[..., 1:])
         bits = (SYMBOL_BITS * (levels > 0) + np.frexp(levels)[1]).sum(2)
         tried = (np.indices(bits.shape).sum(0) % 2 == 1) & (bits > 0)
-        dropped = tried & (error_in_bits(_filled(restored, tried)) - error_in_bits(restored) < bits)
+        harm = error_in_bits(_filled(restored, tried)) - error_in_bits(restored)
+        dropped = tried & (harm < CAUTION * bits)
         coded.Y[dropped] *= np.arange(64).reshape(8, 8) == 0
         coded.write_dct(str(path))
         side = jpeg_file.JpegFile(file, image.size).side_data()

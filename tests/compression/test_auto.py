@@ -3,6 +3,7 @@
 import io
 import itertools
 
+import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image
@@ -60,6 +61,11 @@ def test_restoring_does_no_harm_to_a_picture_unlike_any_that_it_learnt_from(qual
     noise = np.random.default_rng(0).integers(256, size=(96, 96, 3), dtype=np.uint8)
     file = compress(noise, quality=quality)
     assert psnr(noise, decompress(file)) > psnr(noise, viewed(file)) - 0.1
+
+
+def test_a_lossless_jpeg_stays_exact():
+    grey = PHOTO[..., 0].copy()
+    assert np.array_equal(decompress(imagecodecs.jpeg8_encode(grey, lossless=True)), grey)
 
 
 def test_tiles_leave_no_seams(monkeypatch):

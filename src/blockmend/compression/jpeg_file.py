@@ -57,10 +57,12 @@ class JpegFile:
         self.shape = (frame.height, frame.width, channels)[: 2 + (channels > 1)]
         self.segments = [segment for segment in found.metadata if not is_side_data(segment)]
         self._ours = [segment.body for segment in found.metadata if is_side_data(segment)]
-        self.has_luma = channels == 1 or (
+        is_lossless = "lossless" in (found.other_coding or "")
+        has_luma = channels == 1 or (
             channels == 3 and found.is_luma_chroma and frame.block_size(0) == (8, 8)
         )
-        """Whether it is grey or YCbCr, with luma at full size."""
+        self.has_luma_blocks = has_luma and not is_lossless
+        """Whether it is grey or YCbCr, with luma at full size and in blocks of DCT."""
         self._data = metadata.stripped(data)
 
     def side_data(self) -> SideData | None:

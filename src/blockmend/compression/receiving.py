@@ -38,14 +38,14 @@ def _from_jpeg(file: JpegFile, scheme: str | None) -> Rebuilt:
     if scheme == names.BLOCK_DROP:
         from blockmend.compression.block_drop.receiver import rebuild
 
-        if not file.has_luma:
-            raise ArgumentError(f"it is neither grey nor YCbCr, so {scheme} did not write it")
+        if not file.has_luma_blocks:
+            raise ArgumentError(f"it has no blocks of luma, so {scheme} did not write it")
         return Rebuilt(*rebuild(file), scheme, file.segments)
     from blockmend.compression.auto.receiver import PARTS, restore
 
     if side:
         side.require(file.shape, PARTS)
-    if not file.has_luma:
+    if not file.has_luma_blocks:
         return _whole(file.pixels(), names.PLAIN, file.segments)
     restored = restore(file.decoded("YCbCr"), side.parts[0] if side else None)
     return _whole(restored, scheme, file.segments)
