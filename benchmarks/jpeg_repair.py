@@ -1,6 +1,7 @@
 """The quality figures of docs/jpeg.md.
 
 python benchmarks/jpeg_repair.py damaged|intact PICTURES... [--seeds N] [--every N]
+python benchmarks/jpeg_repair.py field FOLDER
 """
 
 import argparse
@@ -26,6 +27,7 @@ CELL, RIGHT_LEVELS = 16, 3
 # One exact repair must not carry a mean.
 HIGHEST_PSNR = 60.0
 VISIBLE_PSNR, WORSE_BY = 35.0, 0.5
+PREVIEW_SIZE = (400, 300)
 
 Change = Callable[[bytes, np.random.Generator], bytes]
 # How many stretches, of how many bytes, and what each becomes.
@@ -101,19 +103,47 @@ def intact_files(paths: list[Path]) -> Iterator[tuple[str, bytes]]:
             yield f"{path.name} at {quality}", encode(picture, quality, variant, **options)
 
 
+def field_table(folder: Path, method: str) -> None:
+    """Files that were damaged in use, and whose true picture is known."""
+    radio, other, fixed = (
+        (folder / f"lilacsat1_653{part}.jpg").read_bytes() for part in ("", "_dk3wn", "_fixed")
+    )
+    card = (folder / "olympus_corrupted.jpg").read_bytes()
+    preview = card[card.rindex(b"\xff\xd8\xff") :]
+    print("| File | libjpeg, dB | blockmend, dB |\n|---|--:|--:|")
+    for name, file, copies, truth in (
+        ("LilacSat-1", radio, [], fixed),
+        ("LilacSat-1 with a copy", radio, [other], fixed),
+        ("Olympus", card, [], preview),
+    ):
+        images = (
+            shown(truth),
+            shown(file),
+            blockmend.repair(file, copies=copies, method=method).image,
+        )
+        if truth is preview:
+            small = (
+                Image.fromarray(im).resize(PREVIEW_SIZE, Image.Resampling.BOX) for im in images
+            )
+            images = tuple(map(np.asarray, small))
+        print(f"| {name} | {psnr(images[0], images[1]):.1f} | {psnr(images[0], images[2]):.1f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=["damaged", "intact"])
+    parser.add_argument("table", choices=["damaged", "intact", "field"])
     parser.add_argument("pictures", type=Path, nargs="+", help="folders of lossless pictures")
     parser.add_argument("--seeds", type=int, default=2, help="how often to damage each file")
     parser.add_argument("--every", type=int, default=1, help="take every Nth picture")
     parser.add_argument("--method", default="auto")
     args = parser.parse_args()
+    ImageFile.LOAD_TRUNCATED_IMAGES = True
+    if args.table == "field":
+        return field_table(args.pictures[0], args.method)
     paths = sorted(path for folder in args.pictures for path in folder.rglob("*"))
     paths = [path for path in paths if path.suffix in {".png", ".tif", ".webp"}][:: args.every]
     if not paths:
         parser.error("found no pictures")
-    ImageFile.LOAD_TRUNCATED_IMAGES = True
     if args.table == "damaged":
         damaged_table([Image.open(path).convert("RGB") for path in paths], args.seeds, args.method)
     else:

@@ -57,6 +57,14 @@ def test_what_survives_returns_to_its_place_and_colour(coding, damage):
     assert psnr(truth, result.image) > 31
 
 
+@pytest.mark.parametrize(("damage", "kind"), [("missing", "missing"), ("noise", "corrupt")])
+def test_missing_bytes_are_mostly_told_from_overwritten_ones(damage, kind):
+    file = jpeg()
+    places = [inside(file, share) for share in np.linspace(0.2, 0.8, 6)]
+    verdicts = [blockmend.check(replaced(file, at, *DAMAGE[damage])) for at in places]
+    assert sum(kind in kinds(verdict) for verdict in verdicts) >= 5
+
+
 @pytest.mark.parametrize("coding", ["plain", "marker each row"])
 def test_most_flipped_bits_are_undone_exactly(coding):
     file = jpeg(**CODINGS[coding])

@@ -20,7 +20,7 @@ SURE_TINT_LEVELS = 1.2
 # Up to this many MCUs in a row go wrong after a single bad bit.
 FLIP_MCUS = 4
 # A gap that holds this many times more, or fewer, MCUs than its bytes suggest changed its length.
-LENGTH_FACTOR = 2.0
+MISSING_FACTOR, INSERTED_FACTOR = 1.4, 2.0
 
 
 @dataclass(frozen=True)
@@ -104,13 +104,13 @@ def _cause(examined: Examined, layout: Layout, gap: Gap) -> tuple[str, str]:
     if gap.lower is None:
         return "corrupt", f"the last {size:,} bytes are not part of the picture"
     expected = priors.expected_gap(evidence, gap.upper.run if gap.upper else None, gap.lower.run)
-    if len(gap.positions) > LENGTH_FACTOR * expected + 2:
+    if len(gap.positions) >= max(MISSING_FACTOR * expected, expected + FLIP_MCUS):
         return "missing", "bytes are missing"
     if gap.skipped <= FLIP_MCUS and expected <= FLIP_MCUS + 1:
         return "corrupt", "bits are wrong"
-    if expected > LENGTH_FACTOR * len(gap.positions) + FLIP_MCUS:
+    if expected > INSERTED_FACTOR * len(gap.positions) + FLIP_MCUS:
         return "inserted", f"about {size:,} bytes do not belong to the picture"
-    return "corrupt", f"about {size:,} bytes are overwritten"
+    return "corrupt", f"about {size:,} bytes are corrupt"
 
 
 def _remedy(layout: Layout, gap: Gap) -> str:
