@@ -50,6 +50,18 @@ def test_the_line_gives_size_and_psnr_beside_a_plain_jpegs(capsys):
     assert "a plain JPEG of" in line
 
 
+def test_it_says_when_the_file_grew_and_when_data_after_the_picture_is_left_out(capsys):
+    Path("two.jpg").write_bytes(2 * Path("b.jpg").read_bytes())
+    assert run(["compress", "two.jpg", "-o", "small.jpg"]) == 0
+    told = capsys.readouterr().err
+    assert f"left out the {Path('b.jpg').stat().st_size:,} bytes after" in told
+    assert "larger" not in told
+    assert run(["compress", "b.jpg", "-o", "large.jpg", "--quality", "98"]) == 0
+    told = capsys.readouterr().err
+    assert "large.jpg: is larger than b.jpg" in told
+    assert "left out" not in told
+
+
 @pytest.mark.parametrize("scheme", SCHEMES[1:])
 def test_the_map_shows_what_the_receiver_invents(scheme):
     assert run(["compress", "a.png", "-o", "small", "--scheme", scheme, "--map-out", "m.png"]) == 0

@@ -4,6 +4,7 @@ import io
 import subprocess
 
 import av
+import imagecodecs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -117,6 +118,13 @@ def test_metadata_is_kept_unless_stripped(scheme, kind):
     assert decompress(bare, scheme=scheme).shape == (40, 24, 3)
 
 
+def test_a_comment_that_names_us_is_not_taken_for_side_data():
+    source = saved(PHOTO, "JPEG", comment="blockmend trial 3")
+    file = compress(source)
+    assert Image.open(io.BytesIO(file)).info["comment"] == b"blockmend trial 3"
+    assert decompress(source).shape == decompress(file).shape == PHOTO.shape
+
+
 def test_compressing_a_file_of_ours_drops_its_old_side_data():
     assert decompress(compress(compress(PHOTO, scheme="edge-jpeg"))).shape == PHOTO.shape
 
@@ -127,14 +135,23 @@ def test_compressing_a_file_of_ours_drops_its_old_side_data():
         (np.dstack([PHOTO, PHOTO[..., 0]]), "transparency"),
         (PHOTO * np.uint16(257), "more than 8 bits"),
         (PHOTO / 255, "more than 8 bits"),
+        (imagecodecs.jpeg2k_encode(PHOTO * np.uint16(257)), "more than 8 bits"),
+        (imagecodecs.avif_encode(PHOTO * np.uint16(4), 60, speed=10, bitspersample=10), "8 bits"),
         (saved(Image.fromarray(PHOTO).convert("CMYK"), "TIFF"), "CMYK"),
     ],
-    ids=["alpha", "16 bits", "float", "cmyk"],
+    ids=["alpha", "16 bits", "float", "deep jpeg 2000", "deep avif", "cmyk"],
 )
 def test_nothing_is_lost_in_silence(image, loss):
     with pytest.raises(BlockmendError, match=f"{loss}.*--flatten"):
         compress(image)
-    assert decompress(compress(image, flatten=True)).shape == PHOTO.shape
+    result = decompress(compress(image, flatten=True))
+    assert result.shape == PHOTO.shape
+    assert loss == "transparency" or psnr(PHOTO, result) > 28
+
+
+@pytest.mark.parametrize("kind", ["JPEG2000", "AVIF"])
+def test_those_formats_pass_at_8_bits(kind):
+    assert psnr(PHOTO, decompress(compress(saved(PHOTO, kind)))) > 28
 
 
 def test_an_alpha_channel_that_is_all_opaque_is_no_loss():

@@ -68,6 +68,7 @@ def compress(
     from blockmend.compression.sending import Request, send
     from blockmend.formats.atomic import write_file
     from blockmend.formats.raster.picture import Raster
+    from blockmend.formats.source import read_source
 
     if sum(given is not None for given in (quality, size, qp)) > 1:
         raise ArgumentError("give only one of --quality, --size and --qp")
@@ -79,7 +80,8 @@ def compress(
     require_outputs(path, output, map_out, force)
     announce_compiling()
     with naming(path):
-        original = take(path, strip, flatten, max_pixels)
+        source = read_source(path)
+        original = take(source, strip, flatten, max_pixels)
         written, setting = send(original, request)
         figures = _figures(original, written.data, scheme, max_pixels)
     files = {output: written.data}
@@ -89,6 +91,8 @@ def compress(
         write_file(target, content, force=force, inputs=[path])
     for note in original.notes:
         terminal.tell(f"{path}: {note}")
+    if len(written.data) > len(source):
+        terminal.tell(f"{output}: is larger than {path}, which takes {len(source):,} bytes")
     if as_json:
         record = {"path": path, "status": "compressed", "output": output, "scheme": scheme}
         terminal.say_json(record | {"setting": setting} | figures)

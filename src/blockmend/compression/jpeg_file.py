@@ -24,7 +24,10 @@ _TRY_REPAIR = "try `blockmend repair`"
 
 
 def is_side_data(segment: Segment) -> bool:
-    return segment.marker in METADATA and side_data.bears(segment.body, LABEL)
+    """Damage may have hit the label or the marker, but a comment that names us is not ours."""
+    if segment.marker == SIDE_MARKER:
+        return side_data.bears(segment.body, LABEL)
+    return segment.body.startswith(LABEL)
 
 
 def assemble(jpeg: bytes, segments: list[Segment], side: SideData | None = None) -> bytes:
@@ -63,6 +66,7 @@ class JpegFile:
         )
         self.has_luma_blocks = has_luma and not is_lossless
         """Whether it is grey or YCbCr, with luma at full size and in blocks of DCT."""
+        self.trailer = b"" if found.end is None else data[found.end + 2 :]
         self._data = metadata.stripped(data)
 
     def side_data(self) -> SideData | None:

@@ -1,6 +1,7 @@
 """Takes a picture in: checks that a JPEG can hold it, and gathers its metadata."""
 
 import os
+import re
 from dataclasses import replace
 from typing import cast
 
@@ -22,6 +23,10 @@ from blockmend.formats.source import Source, read_source
 
 MOST_PROFILE_SEGMENTS = 255
 _FLATTEN = "--flatten (flatten=True)"
+_PADDING = b"\0\xff"
+# The byte that gives the depth: JPEG 2000's first Ssiz, and the flags of AV1's configuration.
+_JPEG2000_DEPTH = re.compile(rb"(?s)\xff\x4f\xff\x51.{38}(.)")
+_AVIF_DEPTH, _AVIF_DEEP_FLAG = re.compile(rb"(?s)av1C\x81.(.)"), 0x40
 
 
 def is_source(image: object) -> bool:
@@ -32,19 +37,23 @@ def is_source(image: object) -> bool:
 
 def take(image: ArrayLike | Source, strip: bool, flatten: bool, max_pixels: int) -> Original:
     """The picture as 8-bit grey or RGB. What that would lose is an error, unless `flatten`."""
-    segments = None
+    segments, was_deep, trailer = None, False, b""
     if is_source(image):
         data = read_source(cast(Source, image))
         raster = decode(data, max_pixels)
+        was_deep = _declares_depth(data, raster.format)
         if raster.format == "jpeg" and not raster.cmyk:
-            segments = [s for s in JpegFile(data, max_pixels).segments if _still_true(s)]
+            file = JpegFile(data, max_pixels)
+            segments, trailer = list(filter(_still_true, file.segments)), file.trailer
     else:
         raster = _from_array(cast(ArrayLike, image))
     height, width = raster.pixels.shape[:2]
     require_pixels(width, height, max_pixels)
     if max(height, width) > LIBJPEG_LARGEST_SIDE:
         raise LimitError(f"a side of a JPEG is at most {LIBJPEG_LARGEST_SIDE:,} pixels")
-    pixels, notes = _flattened(raster, flatten)
+    pixels, notes = _flattened(raster, was_deep, flatten)
+    if trailer.strip(_PADDING):
+        notes += (f"left out the {len(trailer):,} bytes after its picture, such as a preview",)
     kept = replace(raster.metadata, icc_profile=None) if raster.cmyk else raster.metadata
     if not strip:
         return Original(pixels, _as_segments(kept) if segments is None else segments, notes)
@@ -64,11 +73,20 @@ def _from_array(image: ArrayLike) -> Raster:
     return Raster(pixels, cmyk=isinstance(image, Image.Image) and image.mode == "CMYK")
 
 
-def _flattened(raster: Raster, allowed: bool) -> tuple[Array, tuple[str, ...]]:
+def _declares_depth(data: bytes, kind: str) -> bool:
+    """Whether a file has more than 8 bits, in the formats that Pillow cuts to 8 unasked."""
+    if kind == "jpeg2000" and (found := _JPEG2000_DEPTH.search(data)):
+        return (ord(found[1]) & 0x7F) + 1 > 8
+    if kind == "avif" and (found := _AVIF_DEPTH.search(data)):
+        return bool(ord(found[1]) & _AVIF_DEEP_FLAG)
+    return False
+
+
+def _flattened(raster: Raster, was_deep: bool, allowed: bool) -> tuple[Array, tuple[str, ...]]:
     if raster.channels > 4:
         raise ArgumentError(f"it has {raster.channels} channels, but must be grey or RGB")
     transparent = raster.has_alpha and bool((raster.pixels[..., -1] < raster.white).any())
-    deep = raster.pixels.dtype != np.uint8
+    deep = was_deep or raster.pixels.dtype != np.uint8
     losses = [
         (raster.animated, "further frames", "keeps the first"),
         (transparent, "transparency", "lays it over white"),
