@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -29,6 +30,7 @@ from blockmend.pipeline.outputs import MASK, REPAIRED, Destination
 from blockmend.pipeline.walk import is_folder, walk
 
 MOST_FINDINGS_SHOWN = 12
+REPORT_SUFFIXES = (".html", ".htm")
 _SUMMARY_WORDS = {
     "damaged": "damaged",
     "intact": "intact",
@@ -76,7 +78,13 @@ def mend_job(
 
 
 def run(
-    job: Job, paths: Sequence[Path], *, workers: int | None, as_json: bool, bad: Sequence[str]
+    job: Job,
+    paths: Sequence[Path],
+    *,
+    workers: int | None,
+    as_json: bool,
+    bad: Sequence[str],
+    report: Path | None = None,
 ) -> None:
     """Print a line for each picture, and exit with 1 if any has a status in `bad`."""
     alone = is_one_file(paths)
@@ -90,20 +98,43 @@ def run(
     prepare = functools.partial(_prepare, pool.CONTEXT.Lock() if workers > 1 else None)
     counts: Counter[str] = Counter()
     with (
+        _reporting(report, job, paths) as note,
         progress_bar(None if alone else walk(paths, leave_out)) as advance,
         contextlib.closing(pool.run(job, walk(paths, leave_out), workers, prepare)) as results,
     ):
         for outcomes in results:
             for outcome in outcomes:
                 counts[outcome.status] += 1
+                note(outcome)
                 if outcome.status != "ignored":
                     (_print_json if as_json else _print_text)(outcome)
             advance()
     if not alone:
         parts = [f"{counts[key]} {words}" for key, words in _SUMMARY_WORDS.items() if counts[key]]
         (terminal.tell if as_json else terminal.say)(", ".join(parts) or "no files found")
+    if report:
+        (terminal.tell if as_json else terminal.say)(f"report saved as {report}")
     if any(counts[status] for status in bad):
         raise typer.Exit(terminal.FOUND_PROBLEMS)
+
+
+@contextlib.contextmanager
+def _reporting(
+    path: Path | None, job: Job, inputs: Sequence[Path]
+) -> Iterator[Callable[[Outcome], None]]:
+    if path is None or not isinstance(job, MendJob):
+        yield lambda _: None
+        return
+    from blockmend.report.repairs import reporting
+
+    # Any other name could be that of a picture in a folder, which --force would then replace.
+    if path.suffix.lower() not in REPORT_SUFFIXES:
+        raise ArgumentError(f"{path}: the name of a report must end in .html")
+    files = [place.file for place in (job.outputs, job.masks) if place and place.file]
+    if os.path.realpath(path) in map(os.path.realpath, files):
+        raise ArgumentError(f"{path}: cannot be both the report and a picture")
+    with reporting(path, force=job.force, inputs=[*inputs, *job.companions]) as report:
+        yield report.add
 
 
 def _prepare(turn: Any) -> None:
@@ -129,26 +160,14 @@ def progress_bar(entries: Iterator[object] | None) -> Iterator[Callable[[], None
 
 
 def _print_json(outcome: Outcome) -> None:
-    terminal.say_json(dataclasses.asdict(outcome))
+    terminal.say_json(outcome.record())
 
 
 def _print_text(outcome: Outcome) -> None:
-    name = f"{outcome.path} (picture {outcome.picture})" if outcome.picture else outcome.path
     if outcome.status == "failed":
-        terminal.complain(f"{name}: {outcome.error}")
+        terminal.complain(f"{outcome.name}: {outcome.error}")
         return
-    if outcome.status == "skipped":
-        terminal.say(f"{name}: skipped, {outcome.output} exists")
-        return
-    parts: list[str] = [outcome.status]
-    if outcome.invented:
-        share = f"{outcome.invented:.1%}" if outcome.invented >= 0.001 else "under 0.1%"
-        parts.append(f"{share} of the pixels invented")
-    if outcome.output:
-        parts.append(f"saved as {outcome.output}")
-    if outcome.mask:
-        parts.append(f"mask in {outcome.mask}")
-    terminal.say(f"{name}: {', '.join(parts)}")
+    terminal.say(f"{outcome.name}: {', '.join(filter(None, (outcome.status, outcome.detail)))}")
     for finding in outcome.findings[:MOST_FINDINGS_SHOWN]:
         terminal.say(f"  {finding}")
     if (more := len(outcome.findings) - MOST_FINDINGS_SHOWN) > 0:

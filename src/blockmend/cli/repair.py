@@ -1,5 +1,10 @@
 """`blockmend repair`."""
 
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from blockmend.cli import options
 from blockmend.core.limits import MAX_PIXELS
 
@@ -12,6 +17,10 @@ def repair(
     copies: options.Copies = None,
     method: options.Method = "auto",
     mask_out: options.MaskOut = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="R.html", help="Also write a page that shows each repair."),
+    ] = None,
     as_json: options.Json = False,
     workers: options.Workers = None,
     max_pixels: options.MaxPixels = MAX_PIXELS,
@@ -33,5 +42,6 @@ def repair(
         force=force,
         options=batch.options_for(paths, reference, copies, max_pixels),
         companions=tuple(filter(None, [reference, *(copies or ())])),
+        with_views=report is not None,
     )
-    batch.run(job, paths, workers=workers, as_json=as_json, bad=("failed",))
+    batch.run(job, paths, workers=workers, as_json=as_json, bad=("failed",), report=report)

@@ -6,17 +6,12 @@ import sys
 from collections.abc import Mapping
 from typing import Any, TextIO
 
+from blockmend.core.text import plain
+
 FOUND_PROBLEMS = 1
 COULD_NOT_RUN = 2
 INTERRUPTED = 130
 PIPE_CLOSED = 141
-
-_STRAY_BYTES = range(0xDC80, 0xDD00)
-
-
-def plain(text: object) -> str:
-    """One line with control characters, and bytes that are not UTF-8, spelt out as escapes."""
-    return "".join(letter if letter.isprintable() else _escaped(letter) for letter in str(text))
 
 
 def say(text: object) -> None:
@@ -41,12 +36,6 @@ def tell(text: object) -> None:
 def complain(problem: object) -> None:
     """Print an error."""
     tell(f"blockmend: {problem}")
-
-
-def _escaped(letter: str) -> str:
-    if ord(letter) in _STRAY_BYTES:
-        return f"\\x{ord(letter) & 0xFF:02x}"
-    return letter.encode("unicode_escape").decode()
 
 
 def _write(stream: TextIO, line: str) -> None:

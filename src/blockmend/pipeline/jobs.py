@@ -1,5 +1,6 @@
 """The work that a command does on each file. Jobs can be sent to other processes."""
 
+import contextlib
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ import numpy as np
 from blockmend.core.errors import ArgumentError, BlockmendError, OutputExistsError, naming
 from blockmend.core.types import ReadOptions, Received
 from blockmend.formats import registry
-from blockmend.formats.atomic import UNFINISHED_PREFIX, require_writable, write_file
+from blockmend.formats.atomic import require_writable, write_file
 from blockmend.formats.raster import masks
 from blockmend.formats.raster.encode import encode, require_suffix
 from blockmend.formats.source import read_source
@@ -51,8 +52,6 @@ class Job(ABC):
         return outcomes
 
     def _wants(self, path: Path) -> bool:
-        if path.name.startswith(UNFINISHED_PREFIX):
-            return False
         called_picture = path.suffix.lower() in registry.PICTURE_SUFFIXES
         if not path.is_file():
             # Opening a pipe would hang. A broken link to a picture is worth a line.
@@ -85,6 +84,8 @@ class MendJob(Job):
     force: bool = False
     companions: tuple[Path, ...] = ()
     """Inputs besides the file itself, such as a reference."""
+    with_views: bool = False
+    """Whether the outcome of a damaged picture carries what a report shows of it."""
 
     def _wants(self, path: Path) -> bool:
         return not is_our_output(path) and super()._wants(path)
@@ -112,7 +113,7 @@ class MendJob(Job):
             require_writable(output, force=self.force, inputs=origin.inputs)
         if self.masks is not None and (damaged or self.masks.file is not None):
             mask = self.masks.path(entry, (".png",), label)
-        findings, invented = received.findings, 0.0
+        findings, invented, views = received.findings, 0.0, None
         if output or mask:
             result = Result(received, filler(self.method), origin)
             # The mask goes first: once the picture is there, a later run takes both for done.
@@ -120,8 +121,16 @@ class MendJob(Job):
                 self._save_mask(result, mask, output, origin)
             findings = result.findings + (result.save(output, force=self.force) if output else ())
             invented = np.count_nonzero(result.mask) / result.mask.size if damaged else 0.0
+            if damaged and self.with_views:
+                from blockmend.pipeline.views import views_of
+
+                # The repair is saved, and stays a success if it cannot be shown.
+                with contextlib.suppress(BlockmendError, MemoryError):
+                    views = views_of(origin.data, result, output, self.options.max_pixels)
         status, kind = received.status, received.format
-        return Outcome(entry.path, status, kind, label or None, findings, output, mask, invented)
+        return Outcome(
+            entry.path, status, kind, label or None, findings, output, mask, invented, views=views
+        )
 
     def _save_mask(self, result: Result, path: Path, output: Path | None, origin: Origin) -> None:
         with naming(path):

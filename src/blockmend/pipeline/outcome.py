@@ -1,10 +1,13 @@
 """What became of one file in a run over many."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from blockmend.core.types import Finding, Status
+
+if TYPE_CHECKING:
+    from blockmend.pipeline.views import Views
 
 
 @dataclass(frozen=True)
@@ -24,3 +27,29 @@ class Outcome:
     """The share of pixels that were invented."""
     error: str | None = None
     """The cause of a failure."""
+    views: "Views | None" = None
+    """Only when a report is wanted."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.path} (picture {self.picture})" if self.picture else str(self.path)
+
+    @property
+    def detail(self) -> str:
+        """What there is to say besides the status and the findings."""
+        if self.status == "skipped":
+            return f"{self.output} exists"
+        parts = [self.error] if self.error else []
+        if self.invented:
+            share = f"{self.invented:.1%}" if self.invented >= 0.001 else "under 0.1%"
+            parts.append(f"{share} of the pixels invented")
+        if self.output:
+            parts.append(f"saved as {self.output}")
+        if self.mask:
+            parts.append(f"mask in {self.mask}")
+        return ", ".join(parts)
+
+    def record(self) -> dict[str, Any]:
+        """The fields that `--json` prints."""
+        record = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "views"}
+        return record | {"findings": [asdict(finding) for finding in self.findings]}

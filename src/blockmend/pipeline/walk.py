@@ -2,9 +2,11 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+from blockmend.formats.atomic import UNFINISHED_PREFIX
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,10 @@ def walk(paths: Sequence[Path], leave_out: Sequence[Path] = ()) -> Iterator[Entr
 
     Links to folders are followed, unless they lead into what is walked anyway.
     """
-    folders = [path for path in paths if is_folder(path)]
-    roots = [_real(folder) for folder in folders]
-    stems = Counter(_stem(path) for path in dict.fromkeys(paths) if path not in folders)
-    claimed = {_real(folder) for folder in leave_out} | set(roots)
+    folders = set(filter(is_folder, paths))
+    roots = set(map(_real, folders))
+    shared = _repeated(map(_stem, set(paths) - folders))
+    claimed = {_real(folder) for folder in leave_out} | roots
     done = set()
     for path in paths:
         place = _real(path) if path in folders else _real(path.parent) / path.name
@@ -38,8 +40,8 @@ def walk(paths: Sequence[Path], leave_out: Sequence[Path] = ()) -> Iterator[Entr
         done.add(place)
         if path in folders:
             yield from _walk_folder(path, claimed)
-        elif not any(root in place.parents for root in roots):
-            yield Entry(path, named=True, shares_stem=stems[_stem(path)] > 1, size=_size(path))
+        elif roots.isdisjoint(place.parents):
+            yield Entry(path, named=True, shares_stem=_stem(path) in shared, size=_size(path))
 
 
 def is_folder(path: Path) -> bool:
@@ -53,16 +55,33 @@ def _walk_folder(top: Path, claimed: set[Path]) -> Iterator[Entry]:
     while waiting:
         folder = waiting.pop()
         try:
-            children = sorted(folder.iterdir())
+            files, subfolders = _names_in(folder)
         except OSError as error:
             yield Entry(folder, named=True, error=str(error.strerror))
             continue
-        subfolders = dict.fromkeys(filter(is_folder, children))
-        files = [child for child in children if child not in subfolders]
-        stems = Counter(map(_stem, files))
-        for file in files:
-            yield Entry(file, named=False, shares_stem=stems[_stem(file)] > 1, size=_size(file))
-        waiting += reversed([child for child in subfolders if _claim(child, claimed)])
+        shared = _repeated(map(_stem, files))
+        for name in files:
+            file = folder / name
+            yield Entry(file, named=False, shares_stem=_stem(name) in shared, size=_size(file))
+        children = (folder / name for name in subfolders)
+        waiting += reversed([child for child in children if _claim(child, claimed)])
+
+
+def _names_in(folder: Path) -> tuple[list[str], list[str]]:
+    """Of its files and of its folders. Names take far less memory than paths."""
+    files: list[str] = []
+    subfolders: list[str] = []
+    with os.scandir(folder) as children:
+        for child in children:
+            if is_folder(Path(child)) if child.is_symlink() else child.is_dir():
+                subfolders.append(child.name)
+            elif not child.name.startswith(UNFINISHED_PREFIX):
+                files.append(child.name)
+    return sorted(files), sorted(subfolders)
+
+
+def _repeated(stems: Iterable[str]) -> set[str]:
+    return {stem for stem, count in Counter(stems).items() if count > 1}
 
 
 def _claim(folder: Path, claimed: set[Path]) -> bool:
@@ -81,8 +100,8 @@ def _real(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _stem(path: Path) -> str:
-    return str(path.parent / path.stem).casefold()
+def _stem(path: Path | str) -> str:
+    return os.path.splitext(path)[0].casefold()  # noqa: PTH122
 
 
 def _size(path: Path) -> int:

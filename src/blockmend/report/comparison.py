@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from blockmend.core.errors import ArgumentError
+from blockmend.core.text import plain
 from blockmend.core.types import Array
 from blockmend.evaluation.comparison import Score
 from blockmend.evaluation.summary import HEADINGS, Table, grouped, tables
@@ -25,7 +26,7 @@ def comparison_page(scores: Sequence[Score]) -> str:
     if not scores:
         raise ArgumentError("there are no scores to show")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"png": _png, "printable": _printable}
+    environment.filters |= {"png": _png, "printable": plain}
     source = resources.files(__package__).joinpath("templates/comparison.html").read_text("utf-8")
     methods = list(dict.fromkeys(score.method for score in scores))
     sections = [
@@ -60,7 +61,7 @@ def _plot(by_rate: list[Table], methods: list[str]) -> str:
     axes.set(xlabel="pixels lost, %", ylabel="PSNR of the whole picture, dB")
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
-    labels, columns = [_printable(method) for method in curves], -(-len(lines) // LEGEND_ROWS)
+    labels, columns = [plain(method) for method in curves], -(-len(lines) // LEGEND_ROWS)
     legend = figure.legend(lines, labels, loc="outside right upper", frameon=False, ncols=columns)
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -77,7 +78,3 @@ def _png(pixels: Array) -> str:
 
 def _data_address(kind: str, data: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(data).decode()}"
-
-
-def _printable(name: object) -> str:
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(name))
