@@ -12,7 +12,6 @@ from blockmend.concealment.temporal.frame import fill_frame
 from blockmend.concealment.temporal.views import UNKNOWN, Neighbour
 from blockmend.core.types import Bools, Floats
 from blockmend.formats.jpeg import metadata
-from blockmend.formats.jpeg.encode import encode
 from blockmend.formats.jpeg.frame import Frame
 from blockmend.formats.jpeg.mend import mend
 from blockmend.formats.jpeg.partial import LEVEL_BIT
@@ -20,6 +19,7 @@ from blockmend.formats.jpeg.picture import Picture
 from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
 from blockmend.formats.mjpeg.detection import size_of
+from blockmend.formats.mjpeg.writing import encode
 
 # Rows of pixels that a method sees above and below a hole; vertical motion is found this far.
 CONTEXT = 32

@@ -6,8 +6,8 @@ import struct
 import numpy as np
 
 from blockmend.formats.jpeg.frame import COEFFICIENTS, ZIGZAG, Component, Frame
-from blockmend.formats.jpeg.huffman import STANDARD
-from blockmend.formats.jpeg.segments import APP0, DHT, DQT, DRI, SOF0, SOF1, SOS, Segment
+from blockmend.formats.jpeg.segments import APP0, DQT, DRI, SOF0, SOF1, SOS, Segment
+from blockmend.formats.mjpeg.writing import STANDARD_TABLES
 from blockmend.formats.rtp.packet import Packet, Shape
 
 Tables = tuple[tuple[int, ...], tuple[int, ...]]
@@ -66,8 +66,7 @@ def header(shape: Shape, tables: Tables) -> bytes:
             [component.identifier, 16 * component.across + component.down, component.table]
         )
     found.append(Segment(SOF1 if wide else SOF0, body))
-    for (kind, number), table in STANDARD.items():
-        found.append(Segment(DHT, bytes([16 * kind + number]) + table.counts + table.symbols))
+    found.append(STANDARD_TABLES)
     if shape.restart_interval:
         found.append(Segment(DRI, struct.pack(">H", shape.restart_interval)))
     found.append(Segment(SOS, bytes([3, 1, 0x00, 2, 0x11, 3, 0x11, 0, COEFFICIENTS - 1, 0])))
