@@ -15,6 +15,7 @@ from blockmend.core.types import Filler, Finding, ReadOptions, Received, Status
 from blockmend.formats import registry as readers
 from blockmend.formats.mjpeg.detection import Stream, find_stream
 from blockmend.formats.source import Source, path_of, read_source
+from blockmend.pipeline.log import log_picture
 from blockmend.pipeline.result import Origin, Result, Verdict
 
 _WORST_FIRST: tuple[Status, ...] = ("damaged", "unchecked", "intact")
@@ -97,6 +98,7 @@ def check(
     findings: list[Finding] = []
     with naming(origin.path):
         for label, received in labelled(readers.read(origin.data, options)):
+            log_picture(origin.path, received)
             statuses.add(received.status)
             prefix = f"picture {label}: " if label else ""
             findings += [replace(one, problem=prefix + one.problem) for one in received.findings]
@@ -147,9 +149,11 @@ def _pictures(
             from blockmend.pipeline import mjpeg
 
             for data, received in mjpeg.pictures(stream, options, method):
+                log_picture(origin.path, received)
                 yield functools.partial(Result, received, fill, replace(origin, data=data))
         else:
             for received in readers.read(origin.data, options):
+                log_picture(origin.path, received)
                 yield functools.partial(Result, received, fill, origin)
 
     return origin, found()

@@ -108,7 +108,8 @@ def _as_rgb(pixels: Array, kind: str) -> Image.Image:
 
 
 def _turn(damaged: bytes, output: Path | None) -> Image.Transpose | None:
-    for file in filter(None, (output, io.BytesIO(damaged))):
+    files: list[Path | io.BytesIO] = [output] if output else []
+    for file in (*files, io.BytesIO(damaged)):
         with contextlib.suppress(Exception), JpegImagePlugin.JpegImageFile(file) as image:
             return _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
     return None

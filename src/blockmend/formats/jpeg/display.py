@@ -16,6 +16,12 @@ STRIP_PIXELS = 1 << 20
 LIBJPEG_LARGEST_SIDE = 65500
 
 
+class _PixelsOnly(JpegImagePlugin.JpegImageFile):
+    def getexif(self) -> Image.Exif:
+        """Nothing, since Pillow prints a warning when it reads damaged EXIF."""
+        return Image.Exif()
+
+
 def pillow_reads(frame: Frame) -> bool:
     """Whether libjpeg, as Pillow uses it, decodes frames of this kind."""
     sizes = [size for c in frame.grid.components for size in frame.block_size(c)]
@@ -35,7 +41,7 @@ def by_pillow(data: bytes) -> Array | None:
     """
     try:
         ended = data if data.endswith(b"\xff\xd9") else data + b"\xff\xd9"
-        image = JpegImagePlugin.JpegImageFile(io.BytesIO(ended))
+        image = _PixelsOnly(io.BytesIO(ended))
         image.load()
     except (OSError, SyntaxError, ValueError):
         return None

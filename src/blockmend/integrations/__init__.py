@@ -1,0 +1,1 @@
+"""Blockmend inside other programs: Pillow, imageio, data-set loaders and Dask."""
