@@ -106,6 +106,14 @@ def test_errors_do_not_build_up_where_the_same_place_is_lost():
     assert (ours[1:] > spatial[1:] - 1).all()
 
 
+def test_a_black_border_stays_where_it_is_while_the_scene_moves():
+    frames, masks = panning(3, step=(1, 4)), np.zeros((3, 128, 160), bool)
+    masks[1, -16:] = True
+    for frame in frames:
+        frame[-2:] = 0
+    assert list(blockmend.conceal_video(frames, masks))[1][-2:].mean() < 10
+
+
 def test_a_frame_that_is_lost_altogether_is_put_between_its_neighbours():
     frames = panning(3)
     masks = [np.full((128, 160), n == 1) for n in range(3)]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from blockmend.concealment.temporal.views import MARGIN
+from blockmend.concealment.temporal.views import MARGIN, View
+from blockmend.concealment.temporal.voting import Prediction
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Bools, Floats
 
@@ -19,6 +20,8 @@ SAMPLE_SHARE = 4 / TILE**2
 SPATIAL_STEPS, SPATIAL_FLOOR = 4.0, 4.0
 # That grows as the rim's weight shrinks, but stays under the error of an unrelated picture.
 DEPTH_POWER, MOST_SPATIAL_DOUBT = 0.8, 1500.0
+# Two frames are compared this far to each side of a pixel, and differ by at least this square.
+STILL_REACH, STILL_FLOOR = 3, 40.0
 
 
 def carry_inward(prediction: Floats, received: Floats, rim: Bools) -> None:
@@ -27,6 +30,42 @@ def carry_inward(prediction: Floats, received: Floats, rim: Bools) -> None:
     share = 1 / (spread(weights.copy(), CARRY) + np.float32(HALF_CORRECTION))
     for plane, truth in zip(prediction, received, strict=True):
         plane += spread((truth - plane) * weights, CARRY) * share
+
+
+def keep_still(prediction: Prediction, first: View, second: View, lost: Bools) -> None:
+    """Lean to what two frames show at the same place, if they agree better than their patches do.
+
+    Otherwise a black border or a caption is dragged along with the scene that moves under it.
+    """
+    pair = first.planes, second.planes, first.luma[0], second.luma[0], first.doubt, second.doubt
+    _keep_still(*pair, lost, prediction.variance, prediction.planes)
+
+
+@float_kernel
+def _keep_still(
+    first: Floats,
+    second: Floats,
+    luma: Floats,
+    other: Floats,
+    doubt: Floats,
+    theirs: Floats,
+    lost: Bools,
+    variance: Floats,
+    planes: Floats,
+) -> None:
+    for row in range(len(lost)):
+        for column in range(lost.shape[1]):
+            if not lost[row, column] or variance[row, column] < STILL_FLOOR / 2:
+                continue
+            y, x = MARGIN + row, MARGIN + column
+            change = STILL_FLOOR + doubt[y, x] + theirs[y, x]
+            for near in range(x - STILL_REACH, x + STILL_REACH + 1):
+                change += (luma[y, near] - other[y, near]) ** 2 / (2 * STILL_REACH + 1)
+            share = variance[row, column] ** 2 / (variance[row, column] ** 2 + change**2)
+            for c in range(len(planes)):
+                still = (first[c, y, x] + second[c, y, x]) / 2
+                planes[c, row, column] += share * (still - planes[c, row, column])
+            variance[row, column] += share * (change - variance[row, column])
 
 
 def spatial_doubt(luma: Floats, lost: Bools) -> Floats:

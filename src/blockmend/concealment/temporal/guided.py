@@ -12,13 +12,16 @@ import numpy as np
 from blockmend.concealment.api import conceal
 from blockmend.concealment.cells import CELL, cell_sums, grown
 from blockmend.concealment.temporal import blending, motion
-from blockmend.concealment.temporal.views import Neighbour, View, inner
+from blockmend.concealment.temporal.views import MARGIN, Neighbour, View, inner
 from blockmend.concealment.temporal.voting import Ballot, Prediction
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Array, Bools, Floats
 
-# A frame shows another scene if it misses the rim by more than this plus the rim's own variance.
-CUT_ERROR = 300.0
+# A frame shows another scene if it misses the rim by this much on average, and by this share of
+# the variance where the rim has detail. Flat parts match in any two scenes.
+CUT_ERROR, CUT_SHARE, VARIANCE_FLOOR = 150.0, 0.5, 10.0
+# Only cells of the other frame with this much trust are asked.
+LEAST_TRUST = 0.5
 # A patch that meets no evidence is taken to miss by this, plus a multiple of the rim's error.
 UNCHECKED_ERROR, UNCHECKED_FACTOR = 100.0, 2.0
 # The doubt with which a first fill serves as evidence for the second.
@@ -63,6 +66,8 @@ def fill(
         draft = View(Neighbour(first, lost * np.float32(FIRST_FILL_DOUBT)))
         sources = [s._replace(vectors=motion.estimate(draft, s.view, cells)[0]) for s in sources]
         prediction = _voted(draft, sources, prediction)
+    if len(sources) > 1:
+        blending.keep_still(prediction, sources[0].view, sources[1].view, lost)
     if not quick:
         rim = prediction.covered & ~lost
         blending.carry_inward(prediction.planes, inner(current.planes, current.shape), rim)
@@ -93,10 +98,10 @@ def _weigh(
 
 
 def _share(cells: Bools, number: int, count: int) -> Bools:
-    """Half of the cells, as on a chessboard, dealt out among the neighbours."""
+    """Half of the cells, dealt out so that each neighbour has some in every row of the rim."""
     rows, columns = np.indices(cells.shape, sparse=True)
-    chosen = cells & ((rows + columns) % 2 == 0) & (rows % count == number)
-    return np.asarray(chosen if min(cells.shape) > 1 else cells)
+    chosen = cells & ((columns + count * rows) % (2 * count) == 2 * number)
+    return np.asarray(chosen if min(cells.shape) > 2 * count else cells)
 
 
 def _matched(
@@ -107,13 +112,22 @@ def _matched(
     tiles = luma.reshape(len(holes), CELL, -1, CELL).swapaxes(1, 2)
     sources = []
     for view, cells in zip(views, shares, strict=True):
-        rim = cells & ~holes if (cells & ~holes).any() else cells
+        # Where the other frame has a hole too, a poor match is no sign of a cut.
+        middles = view.trust[0][MARGIN + CELL // 2 :: CELL, MARGIN + CELL // 2 :: CELL]
+        seen = middles[: len(holes), : holes.shape[1]] > LEAST_TRUST
+        rim = next(one for one in (cells & ~holes & seen, cells & ~holes, cells) if one.any())
         vectors, errors = motion.estimate(current, view, cells)
-        error = _median(errors[rim])
-        if error < CUT_ERROR or error < CUT_ERROR + _median(tiles[rim].var((1, 2))):
-            usual = UNCHECKED_ERROR + UNCHECKED_FACTOR * float(errors[rim].mean())
-            sources.append(_Source(view, cells, vectors, usual))
+        error = float(errors[rim].mean())
+        if error < CUT_ERROR or _unexplained(errors[rim], tiles[rim].var((1, 2))) < CUT_SHARE:
+            sources.append(
+                _Source(view, cells, vectors, UNCHECKED_ERROR + UNCHECKED_FACTOR * error)
+            )
     return sources
+
+
+def _unexplained(errors: Floats, variances: Floats) -> float:
+    """The share of their variance that the errors usually are, in the more detailed cells."""
+    return _median((errors / (variances + VARIANCE_FLOOR))[variances >= _median(variances)])
 
 
 def _median(values: Floats) -> float:
@@ -124,7 +138,7 @@ def _between(views: Sequence[View], cells: Bools) -> list[_Source]:
     """For a frame of which nothing arrived: halfway from one neighbour to the other."""
     if len(views) > 1:
         vectors, errors = motion.estimate(views[0], views[1], cells)
-        if np.median(errors) < CUT_ERROR:
+        if _median(errors.ravel()) < CUT_ERROR:
             halves = zip(views, (-vectors / 2, vectors / 2), strict=True)
             return [_Source(view, cells, half, UNCHECKED_ERROR) for view, half in halves]
     return [_Source(views[0], cells, np.zeros((*cells.shape, 2), np.float32), UNCHECKED_ERROR)]

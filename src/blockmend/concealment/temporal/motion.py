@@ -16,14 +16,15 @@ from blockmend.core.types import Bools, Floats
 
 WINDOW = 16
 OVERHANG = (WINDOW - CELL) // 2
-# At the coarsest level every second shift up to this is tried.
-COARSE_REACH = 8
+# At the coarsest level every second shift up to this is tried, if the first tries miss by more.
+COARSE_REACH, GOOD_ENOUGH = 8, 40.0
 MOST_STEPS = 8
 # Four vectors of the coarser level, and two of this one.
 CANDIDATES = 6
 REFINEMENTS = 2
-# Squared levels that a pixel of distance from the expected vector costs.
-STIFFNESS = 0.5
+# Squared levels that a pixel of distance from the expected vector costs. They are shared out over
+# the pixels that were seen, so a match cannot win by fleeing to where there are none.
+STIFFNESS = 800.0
 # A match is charged as if this many more pixels had been seen, each with this squared error.
 PRIOR_PIXELS, PRIOR_ERROR = 4.0, 400.0
 # Keeps the sub-pixel step short where the window has no slopes.
@@ -92,7 +93,8 @@ def _taps(t: float) -> tuple[Any, Any, Any, Any]:
 @float_kernel
 def _mismatch(
     luma: Floats, trust: Floats, other: Floats, theirs: Floats, y: int, x: int, dy: int, dx: int
-) -> float:
+) -> tuple[float, float]:
+    """The sum of squared errors, and the pixels that it is over."""
     top = min(max(y + dy, 0), other.shape[0] - WINDOW)
     left = min(max(x + dx, 0), other.shape[1] - WINDOW)
     error = seen = same(0)
@@ -102,7 +104,7 @@ def _mismatch(
             step = load(luma, y + i, x + j) - load(other, top + i, left + j)
             error += weight * step * step
             seen += weight
-    return (total(error) + PRIOR_PIXELS * PRIOR_ERROR) / (total(seen) + PRIOR_PIXELS)
+    return total(error) + PRIOR_PIXELS * PRIOR_ERROR, total(seen) + PRIOR_PIXELS
 
 
 @float_kernel
@@ -130,7 +132,7 @@ def _search(
                 c = min(max(c, 0), coarser.shape[1] - 1)
                 tried[count, 0], tried[count, 1] = 2 * coarser[r, c, 0], 2 * coarser[r, c, 1]
                 count += 1
-            for r, c in ((max(row - 2, 0), column), (row, max(column - 2, 0))):
+            for r, c in ((max(row - 2, 0), column), (row, max(column - 4, 0))):
                 tried[count, 0], tried[count, 1] = vectors[r, c, 0], vectors[r, c, 1]
                 count += 1
             for dy in range(-reach, reach + 1, 2):
@@ -143,14 +145,17 @@ def _search(
             for step in range(MOST_STEPS):
                 before = least
                 for n in range(count):
+                    if reach and n == CANDIDATES and least < GOOD_ENOUGH:
+                        break
                     dy, dx = tried[n, 0], tried[n, 1]
                     repeated = False
                     for m in range(max(n - CANDIDATES, 0), n):
                         repeated |= tried[m, 0] == dy and tried[m, 1] == dx
                     if repeated:
                         continue
-                    cost = _mismatch(luma, trust, other, theirs, y, x, dy, dx)
-                    cost += STIFFNESS * (abs(dy - expected_y) + abs(dx - expected_x))
+                    error, seen = _mismatch(luma, trust, other, theirs, y, x, dy, dx)
+                    distance = abs(dy - expected_y) + abs(dx - expected_x)
+                    cost = (error + STIFFNESS * distance) / seen
                     if cost < least:
                         least, best_y, best_x = cost, dy, dx
                 if step and least == before:
