@@ -118,6 +118,27 @@ def test_ffmpeg_through_a_lossy_relay_until_ctrl_c(tmp_path):
         assert psnr(pixels(sent), pixels(got)) > 28
 
 
+def test_the_rehearsal_loads_all_that_a_real_stream_needs(jpegs, tmp_path):
+    capture = save_capture(tmp_path / "a.pcap", flat(send(jpegs), [(0, 3), (1, 0), (2, 3), (2, 8)]))
+    script = f"""if True:
+        import gc, sys
+        from numba.core.registry import CPUDispatcher
+        from blockmend.cli.app import run
+        from blockmend.pipeline.reception import warm_up
+
+        def loaded():
+            kernels = (one for one in gc.get_objects() if type(one) is CPUDispatcher)
+            return sum(len(one.signatures) for one in kernels)
+
+        warm_up("auto")
+        before = loaded()
+        assert "onnxruntime" in sys.modules
+        assert run(["receive", "--pcap", {str(capture)!r}, "-o", {str(tmp_path)!r}]) == 0
+        assert loaded() == before > 0
+    """
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_the_method_gets_cheaper_under_strain_and_says_so():
     line, said = SimpleNamespace(waiting_since=None, fullness=0.0, overflowed=0), []
     pacer, chosen = Pacer("auto", line, 1e6, said.append), []

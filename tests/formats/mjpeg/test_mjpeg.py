@@ -18,7 +18,7 @@ from blockmend.formats.jpeg import pixels as reference
 from blockmend.formats.jpeg.analysis import analyse
 from blockmend.formats.jpeg.extent import Markers
 from blockmend.formats.jpeg.structure import parse
-from blockmend.formats.mjpeg import bands
+from blockmend.formats.mjpeg import bands, writing
 from blockmend.formats.mjpeg.detection import find_stream
 from blockmend.formats.mjpeg.splitting import split
 
@@ -43,7 +43,7 @@ def multipart(frames):
 
 def with_sound(path, jpegs):
     path.with_suffix(".mjpeg").write_bytes(b"".join(jpegs))
-    inputs = ["-framerate", 15, "-i", path.with_suffix(".mjpeg"), "-f", "lavfi", "-i", "sine=d=0.4"]
+    inputs = ["-framerate", 25, "-i", path.with_suffix(".mjpeg"), "-f", "lavfi", "-i", "sine=d=0.4"]
     ffmpeg(*inputs, "-c:v", "copy", "-c:a", "pcm_s16le", path)
     path.with_suffix(".mjpeg").unlink()
     return path
@@ -106,6 +106,25 @@ def test_containers_keep_sound_timing_and_intact_frames(jpegs, tmp_path, suffix,
     assert masks.any(1).tolist() == [n == 2 for n in range(6)]
     assert masks.mean() / 255 == pytest.approx(record["invented"])
     assert run(["check", str(output)]) == 0
+
+
+def test_a_mended_frame_leaves_ffmpeg_able_to_decode_frames_that_have_no_tables(jpegs, tmp_path):
+    bare = [data[: data.index(b"\xff\xc4")] + data[data.index(b"\xff\xda") :] for data in jpegs]
+    harmed = [HARMS["zeroed"](data) if n == 2 else data for n, data in enumerate(bare)]
+    assert run(["repair", str(with_sound(tmp_path / "a.avi", harmed))]) == 0
+    paths = tmp_path / "a.repaired.avi", with_sound(tmp_path / "b.avi", bare)
+    ours, truth = (ffmpeg("-i", path, "-f", "rawvideo", "-") for path in paths)
+    assert ours[len(ours) // 2 :] == truth[len(truth) // 2 :]
+
+
+@pytest.mark.parametrize("options", [{}, {"subsampling": 1, "restart_marker_blocks": 3}])
+@pytest.mark.parametrize("channels", [slice(3), 0])
+def test_frames_are_written_with_the_very_bits_that_libjpeg_writes(options, channels):
+    noise = np.random.default_rng(0).integers(256, size=(50, 70, 3), dtype=np.uint8)
+    data = jpeg(noise[..., channels], 100, **options)
+    ours = writing.encode(analyse(parse(Markers(data))).picture())
+    assert ours[ours.index(b"\xff\xda") :] == data[data.index(b"\xff\xda") :]
+    assert np.array_equal(pixels(ours), pixels(data))
 
 
 def test_an_intact_video_is_copied_only_when_asked(jpegs, tmp_path):

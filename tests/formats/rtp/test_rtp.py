@@ -108,6 +108,30 @@ def test_a_scene_cut_does_not_mislead():
     assert_mended(received(flat(send(jpegs), [(2, 3), (2, 9)])), jpegs)
 
 
+@pytest.mark.parametrize("packet", [0, -1])
+def test_a_hole_at_the_edge_is_filled_from_either_neighbour(packet):
+    frames, other = panning(2, step=(1, 0)), panning(1, name="coffee")
+    for scenes in (frames + other, other + frames):
+        jpegs = [jpeg(frame) for frame in scenes]
+        frame = received(flat(send(jpegs), [(1, packet)]))[1]
+        assert psnr(pixels(jpegs[1]), pixels(frame.data), frame.mask) > 27
+
+
+def test_a_run_that_could_lie_anywhere_counts_as_invented():
+    jpegs = [jpeg(np.full((256, 256, 3), 90, np.uint8))]
+    (frame,) = received(flat(send(jpegs, size=200), [(0, 0), (0, 1), (0, 3), (0, 4), (0, 5)]))
+    assert frame.mask.all()
+
+
+def test_offsets_that_count_the_headers_too_lose_nothing():
+    jpegs = clip(1)
+    packets = [
+        p[:13] + (int.from_bytes(p[13:16]) + 132 * bool(n)).to_bytes(3) + p[16:]
+        for n, p in enumerate(flat(send(jpegs)))
+    ]
+    assert np.array_equal(pixels(received(packets)[0].data), pixels(jpegs[0]))
+
+
 def test_a_single_packet_makes_a_frame():
     jpegs = clip(3)
     sent = send(jpegs)

@@ -1,5 +1,6 @@
 """Gathers ordered packets into frames. Their offsets tell exactly which bytes are missing."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,13 +18,10 @@ class Stretch:
     """Bytes of a frame that arrived with no gap between them."""
 
     offset: int
+    end: int = 0
     data: bytearray = field(default_factory=bytearray)
     counts: list[tuple[int, int]] = field(default_factory=list)
     """Places in `data` at which a restart interval begins, each with its number."""
-
-    @property
-    def end(self) -> int:
-        return self.offset + len(self.data)
 
 
 @dataclass
@@ -45,12 +43,13 @@ class Arrival:
     @cached_property
     def stretches(self) -> list[Stretch]:
         found: list[Stretch] = []
-        for packet in self.packets:
-            if not found or packet.offset != found[-1].end:
+        for before, packet in itertools.pairwise([None, *self.packets]):
+            if before is None or not _adjoin(before, packet):
                 found.append(Stretch(packet.offset))
             if packet.restart_count is not None:
                 found[-1].counts.append((len(found[-1].data), packet.restart_count))
             found[-1].data += packet.data
+            found[-1].end = packet.offset + len(packet.data)
         return found
 
     @property
@@ -79,10 +78,16 @@ def assemble(packets: Iterable[tuple[int, Packet] | None]) -> Iterator[Arrival |
         yield Arrival(held, clock.read(epoch, held[0].timestamp))
 
 
+def _adjoin(first: Packet, second: Packet) -> bool:
+    # Some cameras count headers into their offsets. With no number skipped, nothing is missing.
+    follows = first.whole and signed(second.sequence - first.sequence, 16) == 1
+    return follows or second.offset == first.offset + len(first.data)
+
+
 def _continues(held: list[Packet], packet: Packet) -> bool:
     last = held[-1]
     same = (last.timestamp, last.shape, last.q) == (packet.timestamp, packet.shape, packet.q)
-    return same and packet.offset >= last.offset + len(last.data) and len(held) < MOST_FRAGMENTS
+    return same and packet.offset >= last.offset + bool(last.data) and len(held) < MOST_FRAGMENTS
 
 
 class _Clock:

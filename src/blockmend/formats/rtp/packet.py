@@ -52,6 +52,7 @@ class Packet(NamedTuple):
     tables: bytes
     data: bytes
     time: float
+    whole: bool
 
 
 def parse(datagram: Datagram, size: tuple[int, int] | None = None) -> Packet | None:
@@ -97,5 +98,5 @@ def _parsed(datagram: Datagram, size: tuple[int, int] | None) -> Packet | None:
     shape = Shape(width, height, 1 + jpeg_type % 2, interval)
     return Packet(
         sender, sequence, timestamp, last, offset, shape, q, count, precision, tables, data[at:],
-        datagram.time,
+        datagram.time, datagram.whole,
     )  # fmt: skip

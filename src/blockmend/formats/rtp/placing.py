@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.frame import BLOCK, Grid
+from blockmend.core.kernel import float_kernel
+from blockmend.core.types import Array, Bools, Floats
+from blockmend.formats.jpeg.frame import BLOCK
 from blockmend.formats.jpeg.picture import Picture
 from blockmend.formats.jpeg.pixels import BASIS
 from blockmend.formats.rtp.guide import Guide, levels_of
@@ -23,8 +24,10 @@ SEAM_FLOOR, EDGE_WEIGHT, MOST_EDGES = 1.5, 2.5, 6.0
 # A run is compared with a guide at no more than this many MCUs.
 COMPARED_MCUS = 96
 MISFIT_FLOOR, MCUS_PER_OBSERVATION = 0.5, 4.0
-# A guide shows the same scene if it misfits by less than this share of a run's own variation.
+# A guide counts for nothing once it misfits by this share of a run's own variation.
 LIKENESS = 0.6
+# A run that is not this much likelier in one place counts as invented, or if short is left out.
+LEAST_MARGIN = 1.5
 _LEFT, _RIGHT = (BASIS[:, column::BLOCK] for column in (0, BLOCK - 1))
 
 
@@ -63,6 +66,9 @@ def place(runs: Sequence[Run], picture: Picture, guides: Sequence[Guide]) -> Non
                 scores += _gap_scores(limit - len(run) - positions, gap * density)
             scores += _edge_scores(run, picture)[positions % grid.columns]
             scores += _guide_scores(levels_of(run.blocks, picture), positions, guides)
+            run.uncertain = np.count_nonzero(scores > scores.max() - LEAST_MARGIN) > 1
+            if run.uncertain and guides and len(run) < grid.columns:
+                continue
             run.position = int(positions[scores.argmax()])
         end, offset = run.position + len(run), run.stretch.end
 
@@ -101,20 +107,31 @@ def misfit(levels: Floats, positions: Array, guide: Guide) -> tuple[Floats, floa
 
     Also how far they are from a flat picture's, which is what unknown parts of the guide cost.
     """
-    grid = guide.frame.grid
-    mcus = np.arange(0, len(levels), -(-len(levels) // COMPARED_MCUS))
-    variation = float(np.abs(_centred(levels[mcus][None], np.ones((1, len(mcus))), grid)).mean())
-    places = positions[:, None] + mcus
-    known = (guide.known.take(places, mode="clip") & (places < grid.count)).astype(np.float32)
-    differences = guide.levels.take(places, 0, mode="clip") - levels[mcus]
-    errors = np.abs(_centred(differences, known, grid)).mean(2)
-    unknown = LIKENESS * variation
-    return (unknown + ((errors - unknown) * known).mean(1)).astype(np.float32), variation
+    stride = -(-len(levels) // COMPARED_MCUS)
+    flat, everywhere = np.zeros_like(levels), np.ones(len(levels), bool)
+    variation = _misfit(levels, stride, flat, everywhere, 0.0)
+    misfits = [
+        _misfit(levels, stride, guide.levels[at:], guide.known[at:], LIKENESS * variation)
+        for at in positions.tolist()
+    ]
+    return np.array(misfits, np.float32), variation
 
 
-def _centred(values: Floats, weights: Array, grid: Grid) -> Floats:
-    """(positions, MCUs, blocks), less the weighted mean of each component at each position."""
-    means = (weights[:, None] @ values) / (weights.sum(1)[:, None, None] + 1e-6)
-    luma = grid.channels == 0
-    means[..., luma] = means[..., luma].mean(2, keepdims=True)
-    return np.asarray(values - means, np.float32)
+@float_kernel
+def _misfit(levels: Floats, stride: int, theirs: Floats, known: Bools, unknown: float) -> float:
+    """The mean difference of the levels, less its mean in each component."""
+    slots, stop = levels.shape[1], min(len(levels), len(theirs))
+    count, luma, blue, red = 0, 0.0, 0.0, 0.0
+    for n in range(0, stop, stride):
+        if known[n]:
+            count += 1
+            for slot in range(slots - 2):
+                luma += (theirs[n, slot] - levels[n, slot]) / (slots - 2)
+            blue += theirs[n, slots - 2] - levels[n, slots - 2]
+            red += theirs[n, slots - 1] - levels[n, slots - 1]
+    total = 0.0
+    for n in range(0, stop, stride):
+        for slot in range(slots if known[n] else 0):
+            mean = (luma if slot < slots - 2 else blue if slot < slots - 1 else red) / count
+            total += abs(theirs[n, slot] - levels[n, slot] - mean) / slots - unknown / slots
+    return unknown + total / ((len(levels) + stride - 1) // stride)

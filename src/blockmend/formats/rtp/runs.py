@@ -42,6 +42,8 @@ class Run:
     """Restart markers allow only positions of this remainder."""
     flush: bool = False
     """Whether its last MCU ends where the bytes do."""
+    uncertain: bool = False
+    """Whether another position was nearly as likely."""
 
     def __len__(self) -> int:
         return len(self.blocks)
@@ -61,7 +63,7 @@ def undeclared_interval(stretch: Stretch, shape: Shape) -> int:
     if len(markers) < 1 + (stretch.offset > 0):
         return 0
     start, stop = (markers[0] + 2, markers[1]) if stretch.offset else (0, markers[0])
-    first = decode(Stretch(0, stretch.data[start:stop]), shape)
+    first = decode(Stretch(0, stop - start, stretch.data[start:stop]), shape)
     return len(first) if first.flush else 0
 
 

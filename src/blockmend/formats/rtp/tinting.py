@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockmend.core.types import Array, Floats
+from blockmend.core.kernel import float_kernel
+from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.frame import BLOCK
 from blockmend.formats.jpeg.picture import Picture
 from blockmend.formats.rtp.guide import Guide, levels_of
@@ -18,6 +19,7 @@ LEVEL_NOISE = 1.0
 # A change of exposure is measured on no fewer MCUs, and believed from this many levels.
 FEWEST_FOR_DRIFT, LEAST_DRIFT = 16, 1.0
 SAMPLED_MCUS, CENTRE_ROUNDS = 200, 2
+MEDIAN_TOLERANCE = 0.1
 # A tint from a guide is off by about this share of the square of its misfit.
 GUIDE_ERROR, LEAST_DOUBT = 0.04, 0.05
 # Past this doubt, the picture above a run is asked as well.
@@ -45,6 +47,11 @@ def store(runs: Sequence[Run], picture: Picture, guides: Sequence[Guide]) -> Flo
     for at, run in placed:
         run.blocks = run.blocks[: total - at]
         picture.put(slice(at + run.untinted, at + len(run)), run.blocks[run.untinted :])
+        if run.uncertain:
+            size = run.blocks.shape[1]
+            picture.guessed = np.append(
+                picture.guessed, np.arange(at * size, (at + len(run)) * size)
+            )
     doubt = np.zeros(total, np.float32)
     exact = Guide.of(picture)
     drifts = [_drift(exact, guide) for guide in guides]
@@ -86,28 +93,57 @@ def _by_guide(levels: Floats, at: int, guide: Guide, drift: Array) -> _Tint:
 
 
 def _offsets(levels: Floats, mcus: Array, guide: Guide) -> Array:
-    """For each component, what lifts the levels to the guide's. Flat places count most.
+    """For each component, what lifts the levels to the guide's. Flat places count most."""
+    grid, stride = guide.frame.grid, len(mcus) // SAMPLED_MCUS | 1
+    values, weights = np.empty((2, len(grid.channels), len(mcus[::stride])), np.float32)
+    _compare(levels, mcus, stride, guide.levels, guide.known, grid.columns, values, weights)
+    parts = np.s_[:-2], np.s_[-2], np.s_[-1]
+    return np.array([_centre(values[part].ravel(), weights[part].ravel()) for part in parts])
 
-    It is a weighted median, moved to the mean of the values near it, which come in whole steps.
-    """
-    sample = slice(None, None, len(mcus) // SAMPLED_MCUS | 1)
-    mcus = mcus[sample]
-    values = (guide.levels[mcus] - levels[sample]).T
-    weights = (guide.known[mcus, None] / np.square(guide.slopes(mcus) + LEVEL_NOISE)).T
-    channels = guide.frame.grid.channels
-    centres = np.array([_median(values[channels == c], weights[channels == c]) for c in range(3)])
+
+@float_kernel
+def _compare(
+    levels: Floats,
+    mcus: Array,
+    stride: int,
+    theirs: Floats,
+    known: Bools,
+    columns: int,
+    values: Floats,
+    weights: Floats,
+) -> None:
+    last = len(theirs) - 1
+    for n in range(values.shape[1]):
+        at = mcus[n * stride]
+        for slot in range(len(values)):
+            down = theirs[min(at + columns, last), slot] - theirs[max(at - columns, 0), slot]
+            across = theirs[min(at + 1, last), slot] - theirs[max(at - 1, 0), slot]
+            noise = (abs(down) + abs(across)) / 4 + LEVEL_NOISE
+            values[slot, n] = theirs[at, slot] - levels[n * stride, slot]
+            weights[slot, n] = known[at] / (noise * noise)
+
+
+@float_kernel
+def _centre(values: Floats, weights: Floats) -> float:
+    """A weighted median, moved to the mean of the values near it, which come in whole steps."""
+    low, high, half = np.inf, -np.inf, 0.0
+    for n in range(len(values)):
+        low, high, half = min(low, values[n]), max(high, values[n]), half + weights[n] / 2
+    while high - low > MEDIAN_TOLERANCE:
+        middle, below = (low + high) / 2, np.float32(0)
+        for n in range(len(values)):
+            below += weights[n] * np.float32(values[n] <= middle)
+        low, high = (middle, high) if below < half else (low, middle)
+    centre = high if half else 0.0
     for _ in range(CENTRE_ROUNDS):
-        off = values - centres[channels, None]
-        near = weights / np.square(1 + np.square(off / (2 * LEVEL_NOISE)))
-        moment, mass = (np.bincount(channels, terms.sum(1)) for terms in (near * off, near))
-        centres += moment / (mass + 1e-12)
-    return centres
-
-
-def _median(values: Array, weights: Array) -> float:
-    order = values.argsort(None)
-    totals = weights.take(order).cumsum()
-    return float(values.take(order[totals.searchsorted(totals[-1] / 2)]))
+        moment = mass = 0.0
+        for n in range(len(values)):
+            off = values[n] - centre
+            far = 1 + off * off / (4 * LEVEL_NOISE * LEVEL_NOISE)
+            moment += weights[n] / (far * far) * off
+            mass += weights[n] / (far * far)
+        centre += moment / (mass + 1e-12)
+    return centre
 
 
 def _drift(exact: Guide, guide: Guide) -> Array:
