@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint field
+.PHONY: demo test lint field cluster
 
 demo: $(VENV)/.has-blockmend
 	$(BIN)/blockmend repair examples/damaged.jpg -o demo/repaired.jpg --mask-out demo/invented.png --force
@@ -22,6 +22,9 @@ lint: $(VENV)/.has-dev
 
 field: $(VENV)/.has-test
 	$(BIN)/pytest -m field
+
+cluster: $(VENV)/.has-dev
+	$(BIN)/pytest -m cluster
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.12")'

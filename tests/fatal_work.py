@@ -9,3 +9,8 @@ def die_on_seven(entry):
     if entry.path.name == "7":
         os._exit(1)
     return [Outcome(entry.path, "intact")]
+
+
+class FatalJob:
+    def anchored(self):
+        return die_on_seven

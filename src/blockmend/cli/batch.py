@@ -5,8 +5,9 @@ import dataclasses
 import functools
 import os
 import sys
+import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from blockmend.pipeline.api import read_options
 from blockmend.pipeline.jobs import Job, MendJob
 from blockmend.pipeline.outcome import Outcome
 from blockmend.pipeline.outputs import MASK, REPAIRED, Destination
-from blockmend.pipeline.walk import is_folder, walk
+from blockmend.pipeline.walk import Entry, is_folder, walk
 
 MOST_FINDINGS_SHOWN = 12
 REPORT_SUFFIXES = (".html", ".htm")
@@ -84,6 +85,7 @@ def run(
     workers: int | None,
     as_json: bool,
     bad: Sequence[str],
+    scheduler: str | None = None,
     report: Path | None = None,
 ) -> None:
     """Print a line for each picture, and exit with 1 if any has a status in `bad`."""
@@ -94,13 +96,13 @@ def run(
     job = dataclasses.replace(job, alone=alone)
     places = (job.outputs, job.masks) if isinstance(job, MendJob) else ()
     leave_out = [place.folder for place in places if place and place.folder]
-    workers = 1 if alone else workers or pool.usable_cores()
-    prepare = functools.partial(_prepare, pool.CONTEXT.Lock() if workers > 1 else None)
+    if scheduler is not None and workers is not None:
+        raise ArgumentError("give either --workers or --scheduler")
     counts: Counter[str] = Counter()
     with (
         _reporting(report, job, paths) as note,
         progress_bar(None if alone else walk(paths, leave_out)) as advance,
-        contextlib.closing(pool.run(job, walk(paths, leave_out), workers, prepare)) as results,
+        contextlib.closing(_results(job, walk(paths, leave_out), workers, scheduler)) as results,
     ):
         for outcomes in results:
             for outcome in outcomes:
@@ -116,6 +118,20 @@ def run(
         (terminal.tell if as_json else terminal.say)(f"report saved as {report}")
     if any(counts[status] for status in bad):
         raise typer.Exit(terminal.FOUND_PROBLEMS)
+
+
+def _results(
+    job: Job, entries: Iterator[Entry], workers: int | None, scheduler: str | None
+) -> Generator[list[Outcome], None, None]:
+    if scheduler is not None:
+        from blockmend.integrations import cluster
+
+        # Dask prints its own log, but we say what went wrong in one line.
+        os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+        return cluster.run(job, entries, scheduler, terminal.tell)
+    workers = 1 if job.alone else workers or pool.usable_cores()
+    prepare = functools.partial(_prepare, pool.CONTEXT.Lock() if workers > 1 else None)
+    return pool.run(job, entries, workers, prepare)
 
 
 @contextlib.contextmanager
@@ -155,7 +171,10 @@ def progress_bar(entries: Iterator[object] | None) -> Iterator[Callable[[], None
         *columns, console=screen, transient=True, redirect_stdout=sys.stdout.isatty()
     ) as bar:
         task = bar.add_task("", total=None)
-        bar.update(task, total=sum(1 for _ in entries))
+        # Counting a whole disk takes minutes, which the work need not wait for.
+        threading.Thread(
+            target=lambda: bar.update(task, total=sum(1 for _ in entries)), daemon=True
+        ).start()
         yield functools.partial(bar.advance, task)
 
 

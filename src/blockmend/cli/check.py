@@ -10,6 +10,7 @@ def check(
     copies: options.Copies = None,
     as_json: options.Json = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     max_pixels: options.MaxPixels = MAX_PIXELS,
 ) -> None:
     """Say which pictures are damaged, and where.
@@ -20,4 +21,6 @@ def check(
     from blockmend.pipeline.video_jobs import CheckAnyJob
 
     job = CheckAnyJob(options=batch.options_for(paths, reference, copies, max_pixels))
-    batch.run(job, paths, workers=workers, as_json=as_json, bad=("damaged", "failed"))
+    batch.run(
+        job, paths, workers=workers, scheduler=scheduler, as_json=as_json, bad=("damaged", "failed")
+    )

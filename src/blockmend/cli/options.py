@@ -41,6 +41,10 @@ Copies = Annotated[
     typer.Option("--copy", metavar="OTHER", help="Another damaged copy or capture. Repeatable."),
 ]
 MaxPixels = Annotated[int, typer.Option(metavar="N", min=1, help="Refuse larger pictures.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on this Dask cluster, which must see the files."),
+]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", min=1, help="Processes to use. [default: all cores]")
 ]

@@ -23,6 +23,7 @@ def repair(
     ] = None,
     as_json: options.Json = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     max_pixels: options.MaxPixels = MAX_PIXELS,
 ) -> None:
     """Mend damaged JPEG, JPEG 2000, SSDV and Motion JPEG files.
@@ -44,4 +45,12 @@ def repair(
         companions=tuple(filter(None, [reference, *(copies or ())])),
         with_views=report is not None,
     )
-    batch.run(job, paths, workers=workers, as_json=as_json, bad=("failed",), report=report)
+    batch.run(
+        job,
+        paths,
+        workers=workers,
+        scheduler=scheduler,
+        as_json=as_json,
+        bad=("failed",),
+        report=report,
+    )

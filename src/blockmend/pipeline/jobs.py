@@ -4,8 +4,9 @@ import contextlib
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Job(ABC):
                     return [Outcome(entry.path, "ignored")]
                 outcomes.extend(self._run(entry))
         except Exception as error:
+            if _hides_interrupt(error):
+                raise KeyboardInterrupt from None
             if self.alone and isinstance(error, OutputExistsError):
                 raise
             if self.alone and isinstance(error, ArgumentError):
@@ -50,6 +53,10 @@ class Job(ABC):
             cause = _cause(error).removeprefix(f"{entry.path}: ")
             outcomes.append(Outcome(entry.path, "failed", error=cause))
         return outcomes
+
+    def anchored(self) -> Self:
+        """The same job, for a process with another current folder."""
+        return self
 
     def _wants(self, path: Path) -> bool:
         called_picture = path.suffix.lower() in registry.PICTURE_SUFFIXES
@@ -86,6 +93,11 @@ class MendJob(Job):
     """Inputs besides the file itself, such as a reference."""
     with_views: bool = False
     """Whether the outcome of a damaged picture carries what a report shows of it."""
+
+    def anchored(self) -> Self:
+        outputs, masks = self.outputs.anchored(), self.masks and self.masks.anchored()
+        companions = tuple(path.absolute() for path in self.companions)
+        return replace(self, outputs=outputs, masks=masks, companions=companions)
 
     def _wants(self, path: Path) -> bool:
         return not is_our_output(path) and super()._wants(path)
@@ -140,6 +152,13 @@ class MendJob(Job):
             data, _ = encode(masks.as_raster(result.mask), path.suffix)
         # In a folder, a mask with no picture is what a killed run left behind.
         write_file(path, data, force=self.force or not self.alone, inputs=origin.inputs)
+
+
+def _hides_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C during a compiled kernel can come out as the cause of a `SystemError`."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
 
 
 def _cause(error: Exception) -> str:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from blockmend.core.errors import ArgumentError
@@ -52,6 +52,11 @@ class Destination:
     @property
     def is_given(self) -> bool:
         return self.file is not None or self.folder is not None
+
+    def anchored(self) -> "Destination":
+        """The same places, for a process with another current folder."""
+        file, folder = (place and place.absolute() for place in (self.file, self.folder))
+        return replace(self, file=file, folder=folder)
 
     def path(self, entry: Entry, suffixes: Sequence[str], label: str = "") -> Path:
         """The output for an input's picture, ending in one of `suffixes` unless a file is named."""

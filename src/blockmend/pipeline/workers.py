@@ -1,5 +1,6 @@
 """Runs a job over many files in several processes, with results in order as they come."""
 
+import contextlib
 import itertools
 import multiprocessing
 import os
@@ -22,6 +23,9 @@ BATCH_BYTES = 1 << 20
 BATCHES_AHEAD_PER_WORKER = 8
 # Forking would copy the threads of the progress bar and of ONNX Runtime in mid-step.
 CONTEXT = multiprocessing.get_context("spawn")
+DIED = "the process that worked on it died, perhaps for lack of memory"
+# With a process for each core, more threads in the maths libraries only get in the way.
+THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 _work: Work
 
@@ -35,7 +39,7 @@ def run(
     work: Work, entries: Iterable[Entry], workers: int, prepare: Callable[[], None]
 ) -> Generator[list[Outcome], None, None]:
     """The outcomes of each file. `prepare` is called once in each process that does work."""
-    batches = _batches(entries)
+    batches = batched(entries)
     first = list(itertools.islice(batches, workers))
     batches = itertools.chain(first, batches)
     if len(first) > 1:
@@ -45,7 +49,8 @@ def run(
         yield from map(work, itertools.chain.from_iterable(batches))
 
 
-def _batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+def batched(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+    """The entries in groups that are worth sending to another process."""
     batch: list[Entry] = []
     size = 0
     for entry in entries:
@@ -61,6 +66,8 @@ def _batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
 class _Pool:
     def __init__(self, work: Work, prepare: Callable[[], None], size: int) -> None:
         self._arguments, self._size = (work, prepare), size
+        for name in THREAD_SETTINGS:
+            os.environ.setdefault(name, "1")
         self._executor = self._start()
 
     def _start(self) -> ProcessPoolExecutor:
@@ -95,7 +102,8 @@ class _Pool:
 
     def _submit(self, batch: list[Entry]) -> Future[list[list[Outcome]]]:
         try:
-            return self._executor.submit(_run_batch, batch)
+            with _interrupts_held():
+                return self._executor.submit(_run_batch, batch)
         except BrokenProcessPool as error:
             broken: Future[list[list[Outcome]]] = Future()
             broken.set_exception(error)
@@ -110,8 +118,20 @@ class _Pool:
         if not _is_broken(future):
             return future.result()[0]
         self._restart()
-        cause = "the process that worked on it died, perhaps for lack of memory"
-        return [Outcome(entry.path, "failed", error=cause)]
+        return [Outcome(entry.path, "failed", error=DIED)]
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker that starts now inherits this, and so prints nothing at an early Ctrl-C."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _is_broken(future: Future[list[list[Outcome]]]) -> bool:
