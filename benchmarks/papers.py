@@ -15,6 +15,7 @@ from pathlib import Path
 import jinja2
 import papers_compression
 import papers_concealment
+import papers_video
 
 HERE = Path(__file__).parent
 IMAGES = HERE.parent / "docs" / "images"
@@ -50,6 +51,9 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path)
     parser.add_argument("-o", "--output", type=Path, default=HERE.parent / "docs" / "papers.md")
+    parser.add_argument(
+        "--foreman", type=Path, help="Foreman in CIF (default: FOLDER/../video/foreman_cif.mp4)"
+    )
     args = parser.parse_args()
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(HERE),
@@ -59,6 +63,9 @@ def main() -> None:
     environment.filters["table"] = table
     try:
         figures = {name: measure(args.folder) for name, measure in SECTIONS.items()}
+        figures["foreman"] = papers_video.foreman(
+            args.foreman or args.folder / "../video/foreman_cif.mp4"
+        )
     except FileNotFoundError as error:
         parser.error(f"{error.filename} is missing")
     args.output.write_text(environment.get_template("papers.md.jinja").render(figures), "utf-8")
