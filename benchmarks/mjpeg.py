@@ -28,7 +28,9 @@ def _header_zeroed(data: bytes, seed: int) -> bytes:
 
 DAMAGE = {
     "3 flipped bits": lambda data, seed: channel.flip_bits(data, 3, seed=seed),
-    "2 stretches of 512 bytes zeroed": lambda data, seed: channel.zero_stretches(data, 2, seed=seed),
+    "2 stretches of 512 bytes zeroed": lambda data, seed: channel.zero_stretches(
+        data, 2, seed=seed
+    ),
     "5% cut out, in packets of 512 bytes": lambda data, seed: channel.drop_packets(
         data, 0.05, size=512, burst=1, seed=seed
     ),
