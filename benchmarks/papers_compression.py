@@ -49,6 +49,13 @@ def block_drop(folder: Path) -> list:
     return rows
 
 
+def _with_coarse_holes(image: np.ndarray, choice: Choice) -> bytes:
+    """The same file, but its removed blocks start from the picture and not from a membrane."""
+    writer = EdgeH264Writer(Original(image), choice)
+    writer.planes = h264_file.to_yuv(image)
+    return writer.write(PAPER_QP).data
+
+
 def edge_h264(folder: Path) -> dict:
     rates, looks = [], []
     for name, share, paper_bpp, paper_saving in [
@@ -66,9 +73,10 @@ def edge_h264(folder: Path) -> dict:
         )
         bpp = f"{paper_bpp:.3f}", f"{8 * len(plain) / image[..., 0].size:.3f}"
         side = f"{sum(map(len, choice.parts)) / len(plain):.1%}"
-        savings = [_saving(file, plain) for file in (ours, bold, coarser)]
+        coarse = _with_coarse_holes(image, choice)
+        savings = [_saving(file, plain) for file in (ours, bold, coarse, coarser)]
         rates.append([name, f"{choice.removed.mean():.1%}", *bpp, paper_saving, savings[0], side])
-        results = _plain(plain), decompress(ours), decompress(bold), _plain(coarser)
+        results = _plain(plain), decompress(ours), decompress(bold), _plain(coarse), _plain(coarser)
         scores = [f"{ssimulacra2(image, result):.0f}" for result in results]
         looks.append([name, scores[0], *map("{} ({})".format, scores[1:], savings)])
     return {"rates": rates, "looks": looks}
