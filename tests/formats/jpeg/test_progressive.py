@@ -84,3 +84,22 @@ def test_more_of_a_cut_file_is_never_worse():
     quality = [psnr(TRUTH, result.image) for result in results]
     assert np.diff(quality).min() > -0.2
     assert quality[1] > 23
+
+
+@pytest.mark.parametrize("tail", [b"", b"\xff\xd9", bytes(999), bytes(999) + b"\xff\xd9"], ids=len)
+def test_a_cut_drawing_keeps_all_that_arrived(tail):
+    y, x = np.indices((384, 512))
+    lines = np.where((y - x // 3) % 37 == 0, 30, 230).astype(np.uint8)
+    file = jpeg(np.dstack([lines] * 3), progressive=True)
+    result = repair(file[: inside(file, 0.7, 1)] + tail)
+    ours, truth = (libjpeg_coefficients(one)[0] for one in (saved(result), file))
+    ours, truth = (luma.reshape(-1, 64)[: 48 * 64 * 2 // 3, ZIGZAG[1:6]] for luma in (ours, truth))
+    # The two lowest bits come in later scans.
+    assert np.abs(ours - truth).max() < 4
+
+
+@pytest.mark.parametrize("number", range(1, 10))
+def test_zeros_after_a_cut_are_not_taken_for_data(number):
+    cut = FILE[: inside(FILE, 0.6, number)]
+    for tail in (bytes(3000), bytes(3000) + b"\xff\xd9"):
+        assert psnr(repair(cut).image, repair(cut + tail).image) > 55

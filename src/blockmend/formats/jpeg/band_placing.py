@@ -17,10 +17,13 @@ SLOPE_LIKENESS, ENERGY_LIKENESS = 0.65, 0.35
 CHUNK = 384
 # A chunk is anchored where it stands this many standard deviations above other places.
 LEAST_PROMINENCE = 5.5
+# The place that the chunk before it suggests is one guess and not thousands, and needs less.
+EXPECTED_PROMINENCE = 3.0
 MOST_SEARCHES = 48
 # Faults show late, and the stream falls back into step slowly: blocks given up on either side.
 GUARD = 4
 SMOOTHING = 5
+RIVAL_REACH = 12
 # In nats for each block: one that says nothing either way is kept.
 CREDIT = 0.02
 
@@ -35,25 +38,36 @@ class Stretch:
 
 
 def place(
-    decoded: Sequence, first: int, numbers: Array, interval: int, ends_well: bool, plane: Array
+    decoded: Sequence,
+    first: int,
+    numbers: Array,
+    interval: int,
+    plane: Array,
+    *,
+    ends_well: bool,
+    cut_at: int | None,
 ) -> list[Stretch]:
-    """The good stretches of a damaged scan. `plane` is what is known: (rows, columns, 64)."""
-    total, count = plane.shape[0] * plane.shape[1], len(decoded)
+    """The good stretches of a damaged scan. `plane` is what is known: (rows, columns, 64).
+
+    `cut_at` is the block at which the whole file gives out, which explains a scan that is short.
+    """
+    total, count = plane.shape[0] * plane.shape[1], len(decoded) if cut_at is None else cut_at
     if not count:
         return []
     likeness = _Likeness(decoded.blocks[:, 0], first, plane)
     anchors = {
         int(at): int(number * interval - at)
         for at, number in zip(decoded.firsts, numbers, strict=False)
-        if number != UNKNOWN
+        if number != UNKNOWN and at < count
     }
-    if ends_well:
+    if ends_well and cut_at is None:
         anchors[count] = total - count
     stretches: list[Stretch] = []
     marks = sorted(anchors.items())
     open_end: tuple[int, int | None] = (count, None)
     for (start, shift), (stop, last_shift) in zip(marks, [*marks[1:], open_end], strict=False):
-        if shift == last_shift and not decoded.faulty[start:stop].any():
+        adds_up = shift == last_shift or (last_shift is None and cut_at is not None)
+        if adds_up and not decoded.faulty[start:stop].any():
             stretches.append(Stretch(start, stop, shift))
         elif stop > start:
             inner = likeness.anchors(start, stop, shift, last_shift, decoded.faulty)
@@ -98,7 +112,7 @@ class _Likeness:
             if faulty[at : at + CHUNK].any() or not own.any():
                 continue
             usual = [s for s in (shift, last_shift) if s is not None]
-            fitting = (s for s in usual if self._prominence(own, at + s) > LEAST_PROMINENCE)
+            fitting = (s for s in usual if self._prominence(own, at + s) > EXPECTED_PROMINENCE)
             best = next(fitting, None)
             if best is None and self.searches < MOST_SEARCHES:
                 self.searches += 1
@@ -138,10 +152,24 @@ class _Likeness:
         if last_shift is None:
             resume = stop - start
         end = start + int(forwards[: resume + 1].argmax())
+        end = self._carried_on(end, int(faults.min(initial=start + resume)), shift)
         kept = [Stretch(start, end - GUARD * (end < stop or last_shift is not None), shift)]
         if last_shift is not None:
             kept.append(Stretch(start + resume + GUARD, stop, last_shift))
         return kept
+
+    def _carried_on(self, end: int, limit: int, shift: int) -> int:
+        """In a drawing even true blocks score badly, so go on while no place nearby is better."""
+        while end + CHUNK <= limit and self._fits_best(end, end + CHUNK, shift):
+            end += CHUNK
+        return end
+
+    def _fits_best(self, start: int, stop: int, shift: int) -> bool:
+        shifts = range(shift - RIVAL_REACH, shift + RIVAL_REACH + 1)
+        own = self.own[:, start:stop] * self.rho
+        places = np.arange(start, stop)
+        fits = [(own * self.known.take(places + s, 1, mode="clip")).sum() for s in shifts]
+        return bool(fits[RIVAL_REACH] >= max(fits))
 
 
 def _detail(values: Array) -> Array:

@@ -1,5 +1,6 @@
 """Applies the later scans of a progressive file, losing only what a damaged one carried."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from blockmend.formats.jpeg.numbering import UNKNOWN, number_pieces
 from blockmend.formats.jpeg.picture import Picture, band_bits
 from blockmend.formats.jpeg.pieces import Pieces
 from blockmend.formats.jpeg.refinement import SLACK_BITS, Interval, salvage
+from blockmend.formats.jpeg.sequence import Sequence
 from blockmend.formats.jpeg.stream import Stream, unstuff, zero_runs
 from blockmend.formats.jpeg.structure import Scan, Structure
 
@@ -47,17 +49,38 @@ class Progression:
             return [Finding("scan", problem, "left it out", scan.start)]
         self.note(scan)
         stream = unstuff(self.structure.markers, scan.start, scan.far_stop)
-        if not header.refines:
-            lost, at = self._first_band(scan, stream, order[:, 0])
-        elif header.first:
-            lost, at = self._refine_band(scan, stream, order[:, 0])
-        else:
-            lost, at = self._refine_levels(scan, stream, order)
+        if (padding := self._padding(scan)) is not None and not self._is_whole(scan, stream, order):
+            stream = replace(unstuff(self.structure.markers, scan.start, padding), closed=False)
+        lost, at = self._decode(scan, stream, order)
         if header.refines:
             self.coarse[order[lost]] |= band_bits(header.first, header.last)
-        return [] if at is None else [self._finding(scan, number, lost, at)]
+        return [] if at is None else [self._finding(scan, number, lost, at, stream.closed)]
 
-    def _finding(self, scan: Scan, number: int, lost: Bools, at: int) -> Finding:
+    def _decode(self, scan: Scan, stream: Stream, order: Array) -> tuple[Bools, int | None]:
+        """Which blocks lose the scan, and the offset of its first fault."""
+        if not scan.header.refines:
+            return self._first_band(scan, stream, order[:, 0])
+        if scan.header.first:
+            return self._refine_band(scan, stream, order[:, 0])
+        return self._refine_levels(scan, stream, order)
+
+    def _padding(self, scan: Scan) -> int | None:
+        """Where the zeros begin that end the last scan, as a recovery tool leaves them."""
+        if scan is not self.structure.scans[-1]:
+            return None
+        runs = zero_runs(self.structure.data, scan.start, scan.far_stop)
+        start, stop = runs[-1] if runs else (0, 0)
+        return start if stop == scan.far_stop and stop - start >= SHORTEST_BLANK else None
+
+    def _is_whole(self, scan: Scan, stream: Stream, order: Array) -> bool:
+        """Whether a scan decodes without a fault. In a flat picture, zeros can be true data."""
+        trial, picture = copy.copy(self), self.picture
+        trial.picture = replace(
+            picture, blocks=picture.blocks.copy(), missing=picture.missing.copy()
+        )
+        return trial._decode(scan, stream, order)[1] is None
+
+    def _finding(self, scan: Scan, number: int, lost: Bools, at: int, closed: bool) -> Finding:
         frame, where = self.picture.frame, np.flatnonzero(lost)
         grid = frame.scan_grid(scan.header.components)
         rows = (
@@ -67,7 +90,7 @@ class Progression:
         action = (
             f"{len(where):,} blocks lose {carried} and keep the rest" if rows else "lost nothing"
         )
-        if scan.far_stop == len(self.structure.data):
+        if not closed:
             return Finding("truncated", f"the data stops inside scan {number}", action, at, rows)
         return Finding("scan", f"scan {number} is damaged", action, at, rows)
 
@@ -93,8 +116,9 @@ class Progression:
                 header.first,
                 number_pieces(stream, -(-total // interval)),
                 interval,
-                stream.closed and bool(decoded.flush[-1]),
                 self.picture.blocks[order].reshape(grid.rows, grid.columns, -1),
+                ends_well=stream.closed and bool(decoded.flush[-1]),
+                cut_at=self._cut_at(scan, stream, decoded, total),
             )
             at = stream.offset(_first_bit_lost(stretches, decoded.spans))
         for one in stretches:
@@ -105,9 +129,19 @@ class Progression:
         self.picture.missing[order[~lost]] &= ~band_bits(header.first, header.last)
         return lost, at
 
+    def _cut_at(self, scan: Scan, stream: Stream, decoded: Sequence, total: int) -> int | None:
+        """The block at which the file gives out, if that is in this scan."""
+        # A recovery tool may have put an end marker there.
+        stops_early = (
+            scan is self.structure.scans[-1] and self.shifts.any() and len(decoded) < total
+        )
+        if stream.closed and not stops_early:
+            return None
+        return len(decoded) - int(decoded.faulty[-1:].sum())
+
     def _blank_bits(self, scan: Scan, stream: Stream) -> Array:
         """The first and the last bit of each long run of zero bytes."""
-        runs = zero_runs(self.structure.data, scan.start, scan.far_stop)
+        runs = zero_runs(self.structure.data, scan.start, stream.offset(stream.stops[-1]))
         offsets = np.array([at for run in runs if run[1] - run[0] >= SHORTEST_BLANK for at in run])
         return np.asarray(stream.bit(offsets.astype(np.int64)))
 

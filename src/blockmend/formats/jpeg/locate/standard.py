@@ -123,8 +123,10 @@ class Standard:
         if self.hint and (hinted := self.hint(one.run)) is not None:
             now, uncut = np.clip([one.position, one.run.start + uncut_shift], 0, len(hinted) - 1)
             gain = max(gain, 0) + float(hinted[now] - hinted[uncut])
-        elif not counted and acquittal.is_drawn(
-            evidence, np.arange(start, one.run.stop)[: evidence.columns]
+        elif not counted and (
+            # Whole rows are seldom lost, and a level edge in the scene looks just like that.
+            (one.shift - uncut_shift) % evidence.columns == 0
+            or acquittal.is_drawn(evidence, np.arange(start, one.run.stop)[: evidence.columns])
         ):
             disorder = 0.0
             gain /= 2
