@@ -14,7 +14,7 @@ from PIL import Image
 from skimage import data
 
 from blockmend.cli.app import run
-from blockmend.cli.compiling import NOTICE
+from blockmend.cli.compiling import NO_CACHE_NOTICE, NOTICE
 from blockmend.core.types import Metadata
 from blockmend.evaluation import psnr
 from blockmend.formats.raster.decode import read_raster
@@ -206,16 +206,15 @@ def test_help_loads_nothing_heavy():
     assert not any(name in imports for name in ("numba", "scipy", "numpy"))
 
 
-def test_the_first_compilation_is_announced_once():
-    script = """if True:
+@pytest.mark.parametrize(("cache", "notice"), [(True, NOTICE), (False, NO_CACHE_NOTICE)])
+def test_the_first_compilation_is_announced_once(cache, notice):
+    Path("script.py").write_text(f"""if True:
         import numba
         from blockmend.cli.compiling import announce_compiling
         announce_compiling()
-        print(numba.njit(lambda: 1)() + numba.njit(lambda: 2)())"""
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    )
-    assert (done.stdout, done.stderr) == ("3\n", NOTICE + "\n")
+        print(numba.njit(lambda: 1, cache={cache})() + numba.njit(lambda: 2)())""")
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("3\n", notice + "\n")
 
 
 @pytest.mark.parametrize("ending", ["closed pipe", "interrupt"])

@@ -5,6 +5,10 @@ from typing import Any
 from blockmend.cli import terminal
 
 NOTICE = "blockmend: compiling for this machine; this happens once, later runs start quickly"
+NO_CACHE_NOTICE = (
+    "blockmend: compiling for this machine; to do that only once, set NUMBA_CACHE_DIR to a folder"
+    " that can be written"
+)
 
 
 def announce_compiling(turn: Any = None) -> None:
@@ -16,9 +20,10 @@ def announce_compiling(turn: Any = None) -> None:
     turn = turn or threading.Lock()
 
     class Announcer(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
+        def on_start(self, started: Any) -> None:
             if turn.acquire(False):
-                terminal.tell(NOTICE)
+                kept = started.data["dispatcher"].stats.cache_path is not None
+                terminal.tell(NOTICE if kept else NO_CACHE_NOTICE)
 
         def on_end(self, _: object) -> None:
             """Nothing more to say."""
