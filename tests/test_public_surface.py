@@ -1,0 +1,114 @@
+"""What users may rely on. Adding to it passes; a failure here means that their programs break."""
+
+import importlib
+import inspect
+import io
+import json
+from pathlib import Path
+
+import pytest
+import rtp_sender
+import typer
+from PIL import Image
+from skimage import data
+
+import blockmend
+from blockmend.cli.app import app, run
+
+LIMIT = "max_pixels=250_000_000"
+FUNCTIONS = {
+    "check": f"source, *, reference=None, copies=(), {LIMIT}",
+    "repair": f"source, *, method='auto', reference=None, copies=(), {LIMIT}",
+    "repair_all": f"source, *, method='auto', reference=None, copies=(), {LIMIT}",
+    "conceal": "image, mask, *, method='auto', block=None, means=None, labels=None, **parameters",
+    "conceal_video": "frames, masks, *, method='auto'",
+    "compress": "image, *, quality=75, scheme='auto', size=None, qp=None, remove=None,"
+    f" strip=False, flatten=False, {LIMIT}",
+    "decompress": f"data, *, scheme=None, return_mask=False, {LIMIT}",
+    "integrations.pillow.register": "*, method='auto'",
+    "integrations.pillow.unregister": "",
+    "integrations.imageio.Plugin": "request",
+    "integrations.imageio.register": "",
+    "integrations.imageio.unregister": "",
+    "integrations.datasets.load": "source, *, mode='RGB', method='auto', trust_libjpeg=False",
+}
+WRITING = "-o --output --force --json --max-pixels"
+FLAGS = {
+    "repair": f"{WRITING} --reference --copy --method --mask-out --report --workers --scheduler",
+    "check": "--reference --copy --json --workers --scheduler --max-pixels",
+    "conceal": f"{WRITING} --mask --lost-color --invert-mask --method --mask-out --workers",
+    "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out",
+    "methods": "--video --json",
+    "damage": f"{WRITING} --pattern --rate --block --packet --mask-out --flip --drop --zero --cut"
+    " --size --spare --burst --seed",
+    "compare": "-m --method --pattern --rate --block --seed --frames --report --force --json"
+    " --max-pixels",
+    "compress": f"{WRITING} --scheme --quality --size --qp --remove --strip --flatten --map-out",
+    "decompress": f"{WRITING} --scheme --mask-out",
+}
+OUTCOME = "path status format picture findings output mask invented error"
+FINDING = "kind problem action byte rows"
+FIELDS = {
+    "check cut.jpg": OUTCOME,
+    "repair cut.jpg": OUTCOME,
+    "conceal a.jpg": OUTCOME,
+    "methods": "method summary",
+    "receive --pcap a.pcap -o a.mjpeg": "path status output frames frames_mended invented"
+    " packets_lost blocks_invented",
+    "damage a.jpg -o b.png": "path status output mask lost",
+    "compare a.jpg -m fast --pattern random": "path status method pattern psnr",
+    "compress a.jpg -o b.jpg --scheme block-drop": "path status output scheme setting",
+    "decompress a.jpg -o b.png --scheme plain": "path status output scheme invented",
+}
+
+Image.fromarray(data.chelsea()[80:144, 140:220]).save(_file := io.BytesIO(), "JPEG")
+INTACT = _file.getvalue()
+CUT = INTACT[:-200]
+
+
+def assert_keeps(function, promise):
+    actual = inspect.signature(function).parameters
+    promised = inspect.signature(eval(f"lambda {promise}: None")).parameters
+    for place, (name, parameter) in enumerate(promised.items()):
+        assert (actual[name].kind, actual[name].default) == (parameter.kind, parameter.default)
+        assert parameter.kind != parameter.POSITIONAL_OR_KEYWORD or list(actual)[place] == name
+    assert all(one.default is not one.empty for one in actual.values() if one.name not in promised)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_functions_keep_their_arguments(name):
+    module, _, attribute = f"blockmend.{name}".rpartition(".")
+    assert attribute in importlib.import_module(module).__all__
+    assert_keeps(getattr(importlib.import_module(module), attribute), FUNCTIONS[name])
+
+
+def test_results_and_errors_keep_their_attributes():
+    result, verdict = blockmend.repair(CUT), blockmend.check(CUT)
+    assert (result.image.shape, result.image.dtype) == ((64, 80, 3), "uint8")
+    assert (result.mask.shape, result.mask.dtype, result.label) == ((64, 80), bool, "")
+    assert_keeps(result.save, "path, *, force=False")
+    for one in (result, verdict):
+        assert (one.status, one.format, one.findings[0].kind) == ("damaged", "jpeg", "truncated")
+        assert all(hasattr(one.findings[0], name) for name in FINDING.split())
+    for source, kind in ((b"words", ValueError), (Path(__file__, "nothing"), OSError)):
+        with pytest.raises(blockmend.BlockmendError) as caught:
+            blockmend.check(source)
+        assert isinstance(caught.value, kind)
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_commands_keep_their_flags(command):
+    parameters = typer.main.get_command(app).commands[command].params
+    assert {flag for one in parameters for flag in one.opts} >= set(FLAGS[command].split())
+
+
+@pytest.mark.parametrize("line", FIELDS)
+def test_json_keeps_its_fields(line, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("a.jpg").write_bytes(INTACT)
+    Path("cut.jpg").write_bytes(CUT)
+    rtp_sender.save_capture(Path("a.pcap"), rtp_sender.flat(rtp_sender.send([INTACT])))
+    assert run([*line.split(), "--json"]) == line.startswith("check")
+    record = json.loads(capsys.readouterr().out.splitlines()[0])
+    assert record.keys() >= set(FIELDS[line].split())
+    assert all(finding.keys() >= set(FINDING.split()) for finding in record.get("findings", ()))
