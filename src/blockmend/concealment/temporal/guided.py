@@ -12,7 +12,7 @@ import numpy as np
 from blockmend.concealment.api import conceal
 from blockmend.concealment.cells import CELL, cell_sums, grown
 from blockmend.concealment.temporal import blending, motion
-from blockmend.concealment.temporal.views import MARGIN, Neighbour, View, inner
+from blockmend.concealment.temporal.views import MARGIN, UNKNOWN, Neighbour, View, inner
 from blockmend.concealment.temporal.voting import Ballot, Prediction
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Array, Bools, Floats
@@ -53,7 +53,7 @@ def fill(
     current = View(Neighbour.holed(pixels, lost))
     holes = cell_sums(lost) > 0
     cells = grown(holes)
-    views = [View(other) for other in others]
+    views = [View(_plugged(other, others[0])) for other in others]
     shares = [_share(cells, n, len(views)) if quick else cells for n in range(len(views))]
     sources = _between(views, cells) if lost.all() else _matched(current, views, holes, shares)
     spatial_doubt = blending.spatial_doubt(current.luma[0], lost)
@@ -95,6 +95,15 @@ def _weigh(
             )
             share[y, x] = counts * ours * ours / (ours * ours + theirs * theirs)
             doubt[y, x] = counts * np.float32(INHERITED) * (ours + share[y, x] * (theirs - ours))
+
+
+def _plugged(frame: Neighbour, other: Neighbour) -> Neighbour:
+    """A frame with the other's pixels in its open holes, whose black would bleed into patches."""
+    if frame is other or frame.doubt is None:
+        return frame
+    pixels = frame.pixels.copy(order="K")
+    np.copyto(pixels, other.pixels, where=(frame.doubt >= UNKNOWN)[..., None])
+    return Neighbour(pixels, frame.doubt)
 
 
 def _share(cells: Bools, number: int, count: int) -> Bools:
