@@ -39,7 +39,11 @@ class MendedFrame:
     @property
     def size(self) -> tuple[int, int]:
         """Width and height; zero for a frame that is past reading."""
-        return size_of(self.data) or (0, 0)
+        if size := size_of(self.data):
+            return size
+        # The reader gets past flaws in a header at which `size_of` gives up.
+        picture = self.source.picture
+        return (picture.frame.width, picture.frame.height) if picture else (0, 0)
 
     @property
     def mask(self) -> Bools:
