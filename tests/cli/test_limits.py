@@ -82,6 +82,7 @@ def test_what_is_past_a_limit_is_refused_before_memory_or_time_is_spent(tmp_path
         "pixels.j2k": (wide_j2k(2**31, 2**31), "250,000,000"),
         "tiles.j2k": (wide_j2k(15_000, 8), "tiles"),
         "packets.j2k": (many_layers, "4,000,000 packets"),
+        "empty-packets.j2k": (patched(J2K, COD, 6, ">H", 65_535), "than the file can hold"),
         "pixels.png": (wide_png(), "250,000,000"),
         "pixels.tif": (patched(saved("TIFF"), b"\0\1\4\0", 8, "<I", 2**30), "250,000,000"),
         "pixels.bmp": (patched(saved("BMP"), b"BM", 18, "<II", 60_000, 60_000), "250,000,000"),

@@ -7,6 +7,8 @@ MAX_FILE_BYTES = 2**31 - 1
 MAX_COMPONENTS = 16
 # Of a JPEG 2000 file.
 MAX_PACKETS = 4_000_000
+# A packet takes a byte at least, so a small file that claims very many has a damaged header.
+PACKETS_OF_ANY_FILE, PACKETS_A_BYTE = 100_000, 16
 MAX_BLOCK_LAYERS = 50_000_000
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from blockmend.core.errors import LimitError
-from blockmend.core.limits import MAX_BLOCK_LAYERS, MAX_PACKETS
+from blockmend.core.limits import MAX_BLOCK_LAYERS, MAX_PACKETS, PACKETS_A_BYTE, PACKETS_OF_ANY_FILE
 from blockmend.formats.jpeg2000.markers import Box, Coding, Component, Style, ceil_div, overlap
 
 # Whether a band is high-pass across, and down: LL, then HL, LH and HH.
@@ -78,13 +78,17 @@ class Budget:
     packets: int = MAX_PACKETS
     block_layers: int = MAX_BLOCK_LAYERS
 
+    @classmethod
+    def for_file(cls, size: int) -> "Budget":
+        return cls(min(MAX_PACKETS, PACKETS_OF_ANY_FILE + PACKETS_A_BYTE * size))
+
     def spend(self, packets: int = 0, block_layers: int = 0) -> None:
         self.packets -= packets
         self.block_layers -= block_layers
         if self.packets < 0 or self.block_layers < 0:
             raise LimitError(
-                f"the header claims more than the limit of {MAX_PACKETS:,} packets, or of"
-                f" {MAX_BLOCK_LAYERS:,} code-blocks times layers"
+                "the header claims far more packets than the file can hold, or more than the limit"
+                f" of {MAX_PACKETS:,} packets or {MAX_BLOCK_LAYERS:,} code-blocks times layers"
             )
 
 

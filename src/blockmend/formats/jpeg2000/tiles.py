@@ -96,7 +96,7 @@ def survey(data: bytes, max_pixels: int) -> Survey:
         rival = by_tile[part.tile].get(part.index)
         if rival is None or rival.end != rival.stated_end:
             by_tile[part.tile][part.index] = part
-    budget = Budget()
+    budget = Budget.for_file(len(data))
 
     @functools.cache
     def layouts_for(own: tuple[Segment, ...]) -> Layouts:

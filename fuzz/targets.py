@@ -1,0 +1,114 @@
+"""For each parser, its samples and a way in that goes on to all that depends on it."""
+
+import functools
+import io
+import random
+import tempfile
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import blockmend
+from blockmend.formats import jbig
+from blockmend.formats.rtp import sdp
+from blockmend.formats.rtp.capture import Capture
+from blockmend.formats.rtp.packet import Datagram
+from blockmend.pipeline.reception import receive
+from fuzz import samples
+from fuzz.mutation import mutated
+
+# A header that claims a large picture is valid, and would only make the run slow.
+MAX_PIXELS = 1 << 18
+
+
+@dataclass(frozen=True)
+class Target:
+    make_samples: Callable[[], list[bytes]]
+    parse: Callable[[bytes], object]
+
+    @functools.cached_property
+    def samples(self) -> list[bytes]:
+        return self.make_samples()
+
+    def case(self, seed: int, number: int) -> bytes:
+        return mutated(self.samples, random.Random(f"{seed} {number}"))
+
+    def accepts(self, data: bytes) -> bool:
+        """False if it is refused as bad input should be. Anything that this raises is a fault."""
+        try:
+            self.parse(data)
+        except blockmend.BlockmendError as error:
+            if len(str(error).splitlines()) != 1:
+                raise AssertionError("the message is not one line") from error
+            return False
+        return True
+
+
+def _repair(data: bytes, **options: object) -> None:
+    for result in blockmend.repair_all(data, method="fast", max_pixels=MAX_PIXELS, **options):
+        assert result.image.shape[:2] == result.mask.shape, "the mask does not fit"
+        assert result.status == "damaged" or not result.mask.any(), "an intact picture was altered"
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(Path(folder, "out"))
+
+
+def _repair_with_help(data: bytes) -> None:
+    """Its halves are two copies of a file, and the first of them has a reference."""
+    first, _, second = data.partition(samples.PACKET_SEPARATOR)
+    _repair(first, reference=TARGETS["jpeg"].samples[0], copies=[second])
+
+
+def _repair_with_checksums(data: bytes) -> None:
+    size = samples.SSDV_CONTENT.stop - samples.SSDV_CONTENT.start
+    contents = (data[at : at + size].ljust(size, b"\0") for at in range(0, len(data), size))
+    _repair(b"".join(b"\x55" + _checked(b"\x67\0\0\0\1" + content) for content in contents))
+
+
+def _checked(body: bytes) -> bytes:
+    return body + zlib.crc32(body).to_bytes(4)
+
+
+def _receive(datagrams: Iterable[Datagram]) -> None:
+    receive(datagrams, lambda *_: None, lambda _: None, "live", max_pixels=MAX_PIXELS)
+
+
+def _receive_packets(data: bytes) -> None:
+    packets = data.split(samples.PACKET_SEPARATOR)
+    _receive(Datagram(packet, number / 500, True) for number, packet in enumerate(packets))
+
+
+def _decompress(data: bytes) -> None:
+    blockmend.decompress(data, max_pixels=MAX_PIXELS)
+
+
+_carriers = functools.cache(samples.carriers)
+
+
+def _decompress_with_checksum(data: bytes) -> None:
+    file, record = _carriers()[sum(data[:1]) % len(_carriers())]
+    size = len(record) - 4
+    _decompress(file.replace(record, _checked(data[1 : size + 1].ljust(size, b"\0"))))
+
+
+def _pairs() -> list[bytes]:
+    return [file + samples.PACKET_SEPARATOR + file for file in samples.jpeg()[:2]]
+
+
+TARGETS = {
+    "jpeg": Target(samples.jpeg, _repair),
+    "progressive": Target(samples.progressive, _repair),
+    "copies": Target(_pairs, _repair_with_help),
+    "jpeg2000": Target(samples.jpeg2000, _repair),
+    "ssdv": Target(samples.ssdv, _repair),
+    "ssdv-contents": Target(samples.ssdv_contents, _repair_with_checksums),
+    "mjpeg": Target(samples.mjpeg, _repair),
+    "containers": Target(samples.containers, _repair),
+    "rtp": Target(samples.rtp, _receive_packets),
+    "pcap": Target(samples.captures, lambda data: _receive(Capture(io.BytesIO(data)))),
+    "sdp": Target(samples.sdp, sdp.parse),
+    "jbig": Target(samples.bitmaps, lambda data: jbig.decode(data, samples.BITMAP.shape)),
+    "compressed": Target(samples.compressed, _decompress),
+    "side-data": Target(samples.side_data, _decompress_with_checksum),
+    "raster": Target(samples.raster, _repair),
+}
