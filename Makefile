@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint field cluster
+.PHONY: demo test lint field cluster fuzz
 
 demo: $(VENV)/.has-blockmend
 	$(BIN)/blockmend repair examples/damaged.jpg -o demo/repaired.jpg --mask-out demo/invented.png --force
@@ -25,6 +25,9 @@ field: $(VENV)/.has-test
 
 cluster: $(VENV)/.has-dev
 	$(BIN)/pytest -m cluster
+
+fuzz: $(VENV)/.has-test
+	$(BIN)/python -m fuzz
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.12")'
