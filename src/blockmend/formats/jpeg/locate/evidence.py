@@ -10,7 +10,7 @@ from blockmend.formats.jpeg.frame import BLOCK
 from blockmend.formats.jpeg.locate import seams
 from blockmend.formats.jpeg.locate.plausibility import Plausibility
 from blockmend.formats.jpeg.locate.seams import Seams
-from blockmend.formats.jpeg.pieces import Pieces
+from blockmend.formats.jpeg.pieces import NOTHING, Pieces
 from blockmend.formats.jpeg.sequence import Coding, Sequence
 from blockmend.formats.jpeg.stream import AFTER_BLANK, Stream
 
@@ -19,6 +19,8 @@ HALF_RANGE = 128.0
 IMPOSSIBLE_LEVELS = 16.0
 # A long, healthy block must not hide a nonsensical one beside it.
 MOST_CREDIT = 6.0
+# The first and last interval of a piece may be true, and noise may add a few MCUs.
+UNMARKED_INTERVALS, FEW_MCUS = 3, 8
 
 
 @dataclass
@@ -87,7 +89,19 @@ class Evidence:
             broken[holders[sequence.spans[holders, 0] <= bits[: len(holders)]]] = True
         blind_starts = sequence.firsts[:-1][self.stream.openers == AFTER_BLANK]
         broken[blind_starts[blind_starts < len(broken)]] = True
+        self._condemn_unmarked(broken)
         return broken
+
+    def _condemn_unmarked(self, broken: Bools) -> None:
+        """Data that runs on through the places of restart markers is another file's."""
+        firsts, pieces = self.sequence.firsts, self.pieces
+        overlong = np.flatnonzero(pieces.counts > UNMARKED_INTERVALS * pieces.interval + FEW_MCUS)
+        for piece in overlong if pieces.perfect.any() else ():
+            true_end = 0 if pieces.closers[piece] == NOTHING else pieces.interval
+            middle = broken[firsts[piece] + pieces.interval : firsts[piece + 1] - true_end]
+            ends = np.flatnonzero(np.concatenate([[True], middle, [True]]))
+            for n in np.flatnonzero(np.diff(ends) > pieces.interval + FEW_MCUS):
+                middle[ends[n] : ends[n + 1] - 1] = True
 
     @cached_property
     def in_perfect_piece(self) -> Bools:
