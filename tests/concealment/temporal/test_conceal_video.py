@@ -96,6 +96,13 @@ def test_a_frame_between_two_cuts_is_as_good_as_a_picture(pattern):
     assert (qualities(frames, masks) > qualities(frames, masks, "spatial") - 0.5).all()
 
 
+@pytest.mark.parametrize("cut", [False, True])
+def test_the_holes_of_the_next_frame_do_not_spoil_the_first_of_a_scene(cut):
+    frames = panning(cut, name="coffee") + [frame // 4 + 180 for frame in panning(2)]
+    masks = masks_for(frames, rate=0.3)
+    assert qualities(frames, masks)[-2] > qualities(frames, masks, "spatial")[-2] + 2
+
+
 def test_errors_do_not_build_up_where_the_same_place_is_lost():
     frames = panning(40, (96, 96), step=(0.7, 0.4))
     mask = np.zeros((96, 96), bool)

@@ -60,6 +60,11 @@ def fill(
     if not sources:
         return Neighbour(conceal(pixels, lost, method=spatial), spatial_doubt * lost)
 
+    if len(sources) == 1:
+        # At the start of a scene there is no frame before it to plug the next one's holes from.
+        alone = others[views.index(sources[0].view)]
+        if (patched := _patched(alone)) is not alone:
+            sources = [sources[0]._replace(view=View(patched))]
     prediction = _voted(current, sources)
     if not quick and len(sources) > 1:
         first = _pasted(pixels, lost, prediction.planes)
@@ -106,9 +111,16 @@ def _plugged(frame: Neighbour, other: Neighbour) -> Neighbour:
     return Neighbour(pixels, frame.doubt)
 
 
+def _patched(frame: Neighbour) -> Neighbour:
+    """A frame with a cheap spatial fill in its open holes, which still count as unknown."""
+    if frame.doubt is None or not (holes := frame.doubt >= UNKNOWN).any():
+        return frame
+    return Neighbour(conceal(frame.pixels, holes, method="fast"), frame.doubt)
+
+
 def _share(cells: Bools, number: int, count: int) -> Bools:
     """Half of the cells, dealt out so that each neighbour has some in every row of the rim."""
-    rows, columns = np.indices(cells.shape, sparse=True)
+    rows, columns = np.arange(len(cells))[:, None], np.arange(cells.shape[1])
     chosen = cells & ((columns + count * rows) % (2 * count) == 2 * number)
     return np.asarray(chosen if min(cells.shape) > 2 * count else cells)
 
@@ -148,7 +160,8 @@ def _between(views: Sequence[View], cells: Bools) -> list[_Source]:
     if len(views) > 1:
         vectors, errors = motion.estimate(views[0], views[1], cells)
         if _median(errors.ravel()) < CUT_ERROR:
-            halves = zip(views, (-vectors / 2, vectors / 2), strict=True)
+            vectors *= np.float32(0.5)
+            halves = zip(views, (-vectors, vectors), strict=True)
             return [_Source(view, cells, half, UNCHECKED_ERROR) for view, half in halves]
     return [_Source(views[0], cells, np.zeros((*cells.shape, 2), np.float32), UNCHECKED_ERROR)]
 
