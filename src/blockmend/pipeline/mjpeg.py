@@ -154,6 +154,13 @@ def keeps_form(stream: Stream, output: Path) -> bool:
     return suffix in suffixes(stream) or suffix not in (*KINDS, *STREAM_SUFFIXES)
 
 
+def require_video_name(stream: Stream, output: Path) -> None:
+    """Refuse the name of a picture. Only frames with no container also read as a JPEG."""
+    suffix = output.suffix.lower()
+    if suffix in PICTURE_SUFFIXES and not (suffix in SUFFIXES and stream.form in BARE_FORMS):
+        raise ArgumentError(f"is a video, so it cannot be saved as {output.suffix}")
+
+
 @contextlib.contextmanager
 def open_sink(
     stream: Stream,
@@ -165,8 +172,7 @@ def open_sink(
 ) -> Iterator[tuple[Sink, Callable[[Any], None] | None]]:
     """Where a source's frames go, and where the packets of its other streams do."""
     suffix = suffixes(stream)[0] if keeps_form(stream, output) else output.suffix.lower()
-    if output.suffix.lower() in PICTURE_SUFFIXES and output.suffix.lower() not in SUFFIXES:
-        raise ArgumentError(f"is a video, so it cannot be saved as {output.suffix}")
+    require_video_name(stream, output)
     if suffix in STREAM_SUFFIXES:
         if source.video and source.video.container.streams.audio:
             problem = f"{suffix} cannot hold its sound"

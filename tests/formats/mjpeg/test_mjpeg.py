@@ -144,6 +144,32 @@ def test_bytes_cut_out_of_an_avi_cost_no_other_frame_and_no_sound(jpegs, tmp_pat
     assert b"".join(packets(output, "audio")) == b"".join(packets(path, "audio"))
 
 
+def test_whole_chunks_wiped_in_an_avi_leave_picture_and_sound_in_step(jpegs, tmp_path):
+    path = with_sound(tmp_path / "a.avi", jpegs)
+    data, output = bytearray(path.read_bytes()), tmp_path / "out.avi"
+    start, stop = data.index(jpegs[1]) + len(jpegs[1]), data.index(jpegs[3]) - 1
+    data[start:stop] = bytes(stop - start)
+    (tmp_path / "b.avi").write_bytes(data)
+    assert run(["repair", str(tmp_path / "b.avi"), "-o", str(output)]) == 0
+    assert [a == b for a, b in zip(packets(output), jpegs, strict=True)] == [1, 1, 0, 1, 1, 1]
+    assert psnr(pixels(jpegs[2]), pixels(packets(output)[2])) > 28
+    assert list(map(len, packets(output, "audio"))) == list(map(len, packets(path, "audio")))
+
+
+def test_a_frame_with_no_header_keeps_the_size_even_if_it_reads_better_turned(jpegs):
+    scrap = HARMS["header gone"](jpeg(panning(1, (128, 160))[0]))
+    results = blockmend.repair_all(multipart([*jpegs[:2], scrap, *jpegs[3:]]))
+    assert {result.image.shape for result in results} == {pixels(jpegs[0]).shape}
+
+
+@pytest.mark.parametrize("name", ["b.jpg", "b.png"])
+def test_a_video_is_not_saved_under_the_name_of_a_picture(jpegs, tmp_path, name, capsys):
+    path = with_sound(tmp_path / "a.avi", jpegs)
+    assert run(["repair", str(path), "-o", str(tmp_path / name)]) == 2
+    assert "is a video" in capsys.readouterr().err
+    assert not (tmp_path / name).exists()
+
+
 def test_frames_are_picked_out_of_a_mov_that_lost_its_index(jpegs, tmp_path):
     data = with_sound(tmp_path / "a.mov", jpegs).read_bytes()
     (tmp_path / "b.mov").write_bytes(data[: data.rindex(b"moov") - 4])

@@ -2,6 +2,9 @@
 
 Where bytes are cut out or overwritten, FFmpeg follows the stated sizes and the index into the
 middle of other frames. Here it gets the chunks as they really lie, and no index.
+
+AVI has no times but the count of its chunks. So if the index shows that no byte has moved, chunks
+are taken from where it says, even those of which nothing is left.
 """
 
 import io
@@ -16,6 +19,7 @@ MOST_HEADER_BYTES = 1 << 20
 SEARCH_BYTES = 1 << 20
 _HEADER = struct.Struct("<4sI")
 _LIST_HEADER_BYTES = 12
+_INDEX_ENTRY = struct.Struct("<4s4xII")
 _MEDIA = re.compile(rb"\d\d(?:d[cb]|wb)")
 _ANY_CHUNK = re.compile(rb"\d\d(?:d[cb]|wb|pc|tx|ix)|ix\d\d|JUNK|idx1|LIST|RIFF")
 _LIKELY_CHUNK = re.compile(rb"\d\d(?:d[cb]|wb)...[\0-\3]|idx1.{4}\d\d", re.DOTALL)
@@ -32,7 +36,10 @@ def mended_view(file: IO[bytes]) -> IO[bytes] | None:
     if not match or not broken:
         return None
     header = head[:4] + _AS_LONG_AS_CAN_BE + head[8 : match.start() + 4] + _AS_LONG_AS_CAN_BE
-    return io.BufferedReader(_Joined(_rewritten(file, header + b"movi")))
+    movi = match.end() - 4
+    pieces = _by_index if _has_true_index(file, movi) else _rewritten
+    file.seek(0)
+    return io.BufferedReader(_Joined(pieces(file, header + b"movi")))
 
 
 def _read(file: IO[bytes], at: int, size: int) -> bytes:
@@ -65,6 +72,42 @@ def _next_chunk(file: IO[bytes], at: int, length: int) -> int:
             return at + match.start()
         at += SEARCH_BYTES
     return length
+
+
+def _indexed(file: IO[bytes], movi: int) -> Iterator[tuple[bytes, int, int]]:
+    """Name, start of data and size of each chunk, if an index after the list covers them all."""
+    at = movi + int.from_bytes(_read(file, movi - 4, 4), "little")
+    head, length = _read(file, at, _HEADER.size), file.seek(0, io.SEEK_END)
+    stop = at + _HEADER.size + int.from_bytes(head[4:], "little")
+    if head[:4] != b"idx1" or stop > length or _read(file, stop, 4) == b"RIFF":
+        return
+    base = None
+    for entry in range(at + _HEADER.size, stop - _INDEX_ENTRY.size + 1, _INDEX_ENTRY.size):
+        name, offset, size = _INDEX_ENTRY.unpack(_read(file, entry, _INDEX_ENTRY.size))
+        if base is None:
+            # Offsets count from the list in most files, and from the start in some.
+            base = movi if offset < movi else 0
+        if name != b"rec ":
+            yield name, base + offset + _HEADER.size, size
+
+
+def _has_true_index(file: IO[bytes], movi: int) -> bool:
+    """Whether its chunks follow one another, and most of them lie where it says."""
+    end, votes, length = movi, 0, file.seek(0, io.SEEK_END)
+    for name, start, size in _indexed(file, movi):
+        fits = end + _HEADER.size <= start <= length - size and size <= MOST_FRAME_BYTES
+        if not fits or not _ANY_CHUNK.match(name):
+            return False
+        found = _read(file, start - _HEADER.size, _HEADER.size) == _HEADER.pack(name, size)
+        end, votes = start + size, votes + (1 if found else -1)
+    return votes > 0
+
+
+def _by_index(file: IO[bytes], header: bytes) -> Iterator[bytes]:
+    yield header
+    for name, start, size in _indexed(file, len(header) - 4):
+        if _MEDIA.match(name):
+            yield _chunk(name, _read(file, start, size))
 
 
 def _rewritten(file: IO[bytes], header: bytes) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from PIL import Image
 
 from blockmend.core.errors import LimitError, UnreadableError
 from blockmend.core.types import Array, Finding, ReadOptions
-from blockmend.formats.jpeg import display, header
+from blockmend.formats.jpeg import display, examine, header
 from blockmend.formats.jpeg.analysis import analyse
 from blockmend.formats.jpeg.extent import Markers
 from blockmend.formats.jpeg.frame import Frame
@@ -102,7 +102,9 @@ class _Reader:
         if raw.own and (raw.is_sound or (usual and not raw.own.findings)):
             return raw.own
         reference = lender.stored.data if lender else self._options.reference
-        return header.settle(header.own_structure(Markers(data)), reference, raw.max_pixels)
+        settled = header.settle(header.own_structure(Markers(data)), reference, raw.max_pixels)
+        size = size_of(lender.stored.data) if lender else None
+        return _upright(settled, size) if size and size_of(data) != size[::-1] else settled
 
     def _unusable(self, stored: Stored, lender: _Raw | None) -> CodedFrame:
         if lender is None and (coding := header.own_structure(Markers(stored.data)).other_coding):
@@ -144,6 +146,19 @@ class _Reader:
             # Motion cancels in the mean of the frames before and after.
             alike.insert(0, ((alike[0].astype(np.uint16) + alike[1]) >> 1).astype(np.uint8))
         return [Preview(Image.fromarray(scene), frame, luma_chroma) for scene in alike]
+
+
+def _upright(settled: header.Header, size: tuple[int, int]) -> header.Header:
+    """A photograph may be turned against its reference, but no frame against its stream."""
+    frame, (width, height) = settled.structure.frame, size
+    if frame is None or width == height or (frame.height, frame.width) != size:
+        return settled
+    structure = replace(settled.structure, frame=replace(frame, width=width, height=height))
+    findings = [
+        replace(one, action=one.action.replace(f"{height}x{width}", f"{width}x{height}"))
+        for one in settled.findings
+    ]
+    return header.Header(structure, findings, examine.as_it_stands(structure, structure.scans[0]))
 
 
 def _in_file(finding: Finding, stored: Stored) -> Finding:
