@@ -9,6 +9,7 @@ from PIL import Image
 
 from blockmend.cli.app import run
 from blockmend.evaluation.metrics import psnr
+from blockmend.formats.video.detection import is_video
 
 SIZE = (96, 64)
 
@@ -70,6 +71,19 @@ def test_one_picture_masks_every_frame_of_any_format(tmp_path, form, source, out
     before, after = (samples(path, form)[:, :64].astype(int) for path in (source, output))
     assert np.array_equal(before[:, ~mask], after[:, ~mask])
     assert 0 < np.abs(before - after)[:, mask].mean() < 0.1 * before.max()
+
+
+@pytest.mark.parametrize("muxer", ["mxf", "mpeg2video", "asf"])
+def test_a_video_that_only_ffmpeg_can_tell_needs_no_telling_name(tmp_path, muxer):
+    ffmpeg("-c:v", "mpeg2video", "-f", muxer, tmp_path / "FILE1.CHK", frames=panning(5, SIZE))
+    assert blockmend("conceal", tmp_path / "FILE1.CHK") == 0
+    assert len(times(tmp_path / "FILE1.repaired.mkv")) == 5
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "pass.bin", "a.idf", "nothing"])
+def test_text_is_no_video(tmp_path, name):
+    (tmp_path / name).write_text("FFmpeg would play this.\n" * 4000)
+    assert not is_video(tmp_path / name)
 
 
 def test_a_folder_of_masks_goes_by_number_and_black_blocks_need_none(clip, tmp_path, capsys):

@@ -78,6 +78,7 @@ class RepairAnyJob(_VideoJob):
         from blockmend.pipeline import mjpeg
 
         inputs, output = self._inputs(entry), self.outputs.path(entry, mjpeg.suffixes(stream))
+        mjpeg.require_video_name(stream, output)
         if self._is_done(output):
             return Outcome(entry.path, "skipped", output=output)
         mask = self._mask_path(entry, output)
@@ -111,7 +112,7 @@ class ConcealAnyJob(_VideoJob):
 
     def _wants(self, path: Path) -> bool:
         is_new = _is_input(path) and not is_our_output(path)
-        return super()._wants(path) or (is_new and is_video(path))
+        return super()._wants(path) or (is_new and is_video(path, ask_ffmpeg=False))
 
     def _run(self, entry: Entry) -> Iterator[Outcome]:
         if not is_video(entry.path):

@@ -16,7 +16,10 @@ SIGNATURE_BYTES = 1024
 
 STREAM_SUFFIXES = (".mjpeg", ".mjpg")
 """Of frames with no container."""
-_SUFFIXES = ".avi .mov .mp4 .m4v .mkv .webm .y4m .nut .flv .ts .mts .mpg .mpeg .wmv .ogv .3gp .h264"
+_SUFFIXES = (
+    ".avi .mov .mp4 .m4v .mkv .webm .y4m .nut .flv .ts .mts .m2ts .mpg .mpeg .vob .wmv .asf .ogv "
+    ".3gp .mxf .dv .ivf .h264 .264 .h265 .265 .hevc"
+)
 VIDEO_SUFFIXES = frozenset((*_SUFFIXES.split(), *STREAM_SUFFIXES))
 
 
