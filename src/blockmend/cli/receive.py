@@ -119,7 +119,7 @@ def receive(
         if pcap:
             datagrams: Any = (one for one, _ in zip(capture, iter(stop.is_set, True), strict=False))
         else:
-            reception.warm_up(method)
+            reception.warm_up(method, quick=not thorough)
             terminal.tell(f"listening on {name}; Ctrl-C stops")
             if session and not bind and session.address not in (None, address, "0.0.0.0"):
                 terminal.tell(f"{sdp} sends to {session.address}; --bind lets other machines in")

@@ -118,8 +118,10 @@ def _fill(
             mask, planes = own.repeat(wide, 1).repeat(high, 0), bands.render(picture, band)
             planes *= ~mask
             inherited = None if doubt_before is None else doubt_before[rows]
-            others = before and _rendered(before, band, inherited), after and _rendered(after, band)
-            filled = fill_frame(np.moveaxis(planes, 0, 2), mask, *others, method, quick=quick)
+            earlier = _rendered(before, band, inherited) if before else None
+            later = _rendered(after, band) if after else None
+            pixels = np.moveaxis(planes, 0, 2)
+            filled = fill_frame(pixels, mask, earlier, later, method, quick=quick)
             bands.absorb(picture, band, np.moveaxis(filled.pixels, 2, 0), own)
             doubt[rows] = 0 if filled.doubt is None else filled.doubt
     if picture.missing.any():

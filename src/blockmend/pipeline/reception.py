@@ -93,10 +93,10 @@ def open_output(target: Path | Writable, *, force: bool, inputs: Iterable[Path])
             yield sink
 
 
-def warm_up(method: str) -> None:
+def warm_up(method: str, *, quick: bool = True) -> None:
     """Load and compile all that a damaged frame needs, before a real one has to wait for it."""
     frames = reader.read(rehearsal(), Tally(), look_ahead=True, max_pixels=2**20)
-    for _ in mend_frames(frames, lambda: method, quick=True):
+    for _ in mend_frames(frames, lambda: method, quick=quick):
         pass
 
 

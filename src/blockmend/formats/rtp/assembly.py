@@ -1,6 +1,5 @@
 """Gathers ordered packets into frames. Their offsets tell exactly which bytes are missing."""
 
-import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -43,7 +42,7 @@ class Arrival:
     @cached_property
     def stretches(self) -> list[Stretch]:
         found: list[Stretch] = []
-        for before, packet in itertools.pairwise([None, *self.packets]):
+        for before, packet in zip([None, *self.packets], self.packets, strict=False):
             if before is None or not _adjoin(before, packet):
                 found.append(Stretch(packet.offset))
             if packet.restart_count is not None:

@@ -66,7 +66,7 @@ def place(runs: Sequence[Run], picture: Picture, guides: Sequence[Guide]) -> Non
                 scores += _gap_scores(limit - len(run) - positions, gap * density)
             scores += _edge_scores(run, picture)[positions % grid.columns]
             scores += _guide_scores(levels_of(run.blocks, picture), positions, guides)
-            run.uncertain = np.count_nonzero(scores > scores.max() - LEAST_MARGIN) > 1
+            run.uncertain = int(np.count_nonzero(scores > scores.max() - LEAST_MARGIN)) > 1
             if run.uncertain and guides and len(run) < grid.columns:
                 continue
             run.position = int(positions[scores.argmax()])

@@ -37,7 +37,7 @@ def read(
     """Each frame of which a packet arrived; its `place` is its time in ticks of the RTP clock."""
     arrivals = assemble(in_order(_packets(datagrams, tally, size), tally))
     reader = _Reader()
-    frames = (arrival and reader.admit(arrival, max_pixels) for arrival in arrivals)
+    frames = (reader.admit(arrival, max_pixels) if arrival else None for arrival in arrivals)
     for entry in with_later(frames, LOOK_AHEAD if look_ahead else 0, _waits):
         yield entry and reader.coded(*entry)
 
