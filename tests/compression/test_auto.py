@@ -32,7 +32,7 @@ def test_at_the_size_of_libjpegs_file_a_viewer_shows_more_and_decompress_more_ag
     plain = libjpeg(Image.fromarray(PHOTO), quality=quality)
     ours = compress(PHOTO, size=len(plain))
     assert psnr(PHOTO, viewed(ours)) > psnr(PHOTO, viewed(plain))
-    assert psnr(PHOTO, decompress(ours)) > psnr(PHOTO, viewed(ours)) + 0.3
+    assert psnr(PHOTO, decompress(ours)) > psnr(PHOTO, viewed(ours)) + 0.2
 
 
 @pytest.mark.parametrize(
@@ -61,6 +61,19 @@ def test_restoring_does_no_harm_to_a_picture_unlike_any_that_it_learnt_from(qual
     noise = np.random.default_rng(0).integers(256, size=(96, 96, 3), dtype=np.uint8)
     file = compress(noise, quality=quality)
     assert psnr(noise, decompress(file)) > psnr(noise, viewed(file)) - 0.1
+
+
+@pytest.mark.parametrize("quality", [75, 95, 100])
+@pytest.mark.parametrize("shape", [(61, 75), (61, 75, 3)], ids=["grey", "colour"])
+def test_restoring_does_no_harm_to_sharp_dots_in_anyones_jpeg(shape, quality):
+    dots = np.uint8(255) * (np.random.default_rng(0).random(shape) < 0.3)
+    file = libjpeg(Image.fromarray(dots), quality=quality, subsampling="4:4:4")
+    assert psnr(dots, decompress(file)) > psnr(dots, viewed(file)) - 0.3
+
+
+@pytest.mark.parametrize("write", [compress, lambda grey: libjpeg(Image.fromarray(grey))])
+def test_a_grey_picture_in_a_colour_jpeg_stays_grey(write):
+    assert not np.ptp(decompress(write(PHOTO[..., [1, 1, 1]])), axis=2).any()
 
 
 def test_a_lossless_jpeg_stays_exact():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
 
+from blockmend.compression.auto import plausible
 from blockmend.compression.auto.inputs import Inputs, network_inputs
 from blockmend.compression.colour import as_planes, store
 from blockmend.compression.side_data import unusable
@@ -35,9 +36,13 @@ def restore(image: JpegImageFile, strengths: bytes | None) -> Array:
     if strengths is not None and len(strengths) != PLANES:
         raise unusable("is malformed")
     inputs = network_inputs(image, ours=strengths is not None)
-    pixels, scales = np.empty_like(inputs.samples), scales_of(strengths or [FULL_STRENGTH])
+    pixels = np.empty_like(inputs.samples)
+    scales = scales_of(strengths or [FULL_STRENGTH * v for v in plausible.varying(inputs.samples)])
+    steps = {} if strengths else plausible.steps_at_full_size(image)
 
     def finish(area: Area, change: Floats) -> None:
+        for plane, table in steps.items():
+            change[plane] = plausible.damped(change[plane], table)
         planes = as_planes(inputs.samples[area])
         planes += scales * change
         store(planes, pixels[area])
