@@ -14,7 +14,7 @@ from PIL import Image, ImageCms
 from skimage import data
 
 from blockmend import BlockmendError, compress, decompress
-from blockmend.compression import h264_file
+from blockmend.compression import h264_file, original
 from blockmend.compression.names import SCHEMES
 from blockmend.evaluation import psnr
 
@@ -125,8 +125,16 @@ def test_a_comment_that_names_us_is_not_taken_for_side_data():
     assert decompress(source).shape == decompress(file).shape == PHOTO.shape
 
 
-def test_compressing_a_file_of_ours_drops_its_old_side_data():
-    assert decompress(compress(compress(PHOTO, scheme="edge-jpeg"))).shape == PHOTO.shape
+def test_compressing_an_edge_jpeg_file_starts_from_its_rebuilt_picture():
+    file = compress(PHOTO, scheme="edge-jpeg")
+    assert psnr(decompress(file), decompress(compress(file, quality=95))) > 38
+
+
+def test_a_file_with_damaged_side_data_is_compressed_as_a_viewer_shows_it():
+    file = compress(PHOTO).replace(b"blockmend\0\1", b"blockmend\0\3")
+    taken = original.take(file, strip=False, flatten=False, max_pixels=PHOTO.size)
+    assert np.array_equal(taken.pixels, decompress(file, scheme="plain"))
+    assert "side data cannot be used" in taken.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,8 @@ class JpegFile:
             image.draft(mode, None)
             image.load()
         except (OSError, SyntaxError, ValueError) as error:
-            raise UnreadableError(f"it is damaged or cut short; {_TRY_REPAIR}") from error
+            problem = "it is damaged or cut short, or coded in a rare way"
+            raise UnreadableError(f"{problem}; {_TRY_REPAIR}") from error
         return image
 
     def pixels(self, mode: str | None = None) -> Array:

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from PIL import Image, ImageOps
 
 from blockmend.compression.jpeg_file import JFIF, SEGMENT_ROOM, JpegFile
+from blockmend.compression.names import EDGE_JPEG
+from blockmend.compression.receiving import from_jpeg
 from blockmend.compression.scheme import Original
-from blockmend.core.errors import ArgumentError, LimitError
+from blockmend.core.errors import ArgumentError, LimitError, UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array, Metadata
 from blockmend.formats.jpeg.display import LIBJPEG_LARGEST_SIDE
@@ -38,6 +40,7 @@ def is_source(image: object) -> bool:
 def take(image: ArrayLike | Source, strip: bool, flatten: bool, max_pixels: int) -> Original:
     """The picture as 8-bit grey or RGB. What that would lose is an error, unless `flatten`."""
     segments, was_deep, trailer = None, False, b""
+    notes: tuple[str, ...] = ()
     if is_source(image):
         data = read_source(cast(Source, image))
         raster = decode(data, max_pixels)
@@ -45,13 +48,15 @@ def take(image: ArrayLike | Source, strip: bool, flatten: bool, max_pixels: int)
         if raster.format == "jpeg" and not raster.cmyk:
             file = JpegFile(data, max_pixels)
             segments, trailer = list(filter(_still_true, file.segments)), file.trailer
+            raster, notes = _without_holes(raster, file)
     else:
         raster = _from_array(cast(ArrayLike, image))
     height, width = raster.pixels.shape[:2]
     require_pixels(width, height, max_pixels)
     if max(height, width) > LIBJPEG_LARGEST_SIDE:
         raise LimitError(f"a side of a JPEG is at most {LIBJPEG_LARGEST_SIDE:,} pixels")
-    pixels, notes = _flattened(raster, was_deep, flatten)
+    pixels, losses = _flattened(raster, was_deep, flatten)
+    notes += losses
     if trailer.strip(_PADDING):
         notes += (f"left out the {len(trailer):,} bytes after its picture, such as a preview",)
     kept = replace(raster.metadata, icc_profile=None) if raster.cmyk else raster.metadata
@@ -60,6 +65,18 @@ def take(image: ArrayLike | Source, strip: bool, flatten: bool, max_pixels: int)
     if kept.icc_profile:
         notes += ("dropped the colour profile, so viewers will take it for sRGB",)
     return Original(_upright(pixels, kept.exif), [], notes)
+
+
+def _without_holes(raster: Raster, file: JpegFile) -> tuple[Raster, tuple[str, ...]]:
+    """The removed blocks of an `edge-jpeg` file are blank, and its side data will not be kept."""
+    try:
+        side = file.side_data()
+        if side is None or side.scheme != EDGE_JPEG:
+            return raster, ()
+        pixels = from_jpeg(file, EDGE_JPEG).pixels
+    except UnreadableError:
+        return raster, ("its side data cannot be used, so took the picture that a viewer shows",)
+    return replace(raster, pixels=pixels), (f"rebuilt the blocks that {EDGE_JPEG} had removed",)
 
 
 def _from_array(image: ArrayLike) -> Raster:
@@ -108,7 +125,7 @@ def _flattened(raster: Raster, was_deep: bool, allowed: bool) -> tuple[Array, tu
         inks = Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
         pixels = np.asarray(inks.convert("RGB"))
     pixels = np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    return pixels, tuple(f"left out its {what}" for what, _ in found)
+    return pixels, tuple(f"it has {what}; flattening {remedy}" for what, remedy in found)
 
 
 def _upright(pixels: Array, exif: bytes | None) -> Array:

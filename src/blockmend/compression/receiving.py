@@ -19,13 +19,13 @@ def receive(data: bytes, scheme: str | None, max_pixels: int) -> Rebuilt:
     if scheme is not None:
         one_of("scheme", scheme, (*names.SCHEMES, names.PLAIN))
     if format_of(data) == "jpeg":
-        return _from_jpeg(JpegFile(data, max_pixels), scheme)
+        return from_jpeg(JpegFile(data, max_pixels), scheme)
     if h264_file.recognises(data):
         return _from_h264(data, scheme, max_pixels)
     raise UnreadableError("it is neither a JPEG nor an H.264 frame" if data else "it is empty")
 
 
-def _from_jpeg(file: JpegFile, scheme: str | None) -> Rebuilt:
+def from_jpeg(file: JpegFile, scheme: str | None) -> Rebuilt:
     if scheme == names.PLAIN:
         return _whole(file.pixels(), names.PLAIN, file.segments)
     side = file.side_data()
