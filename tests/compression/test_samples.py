@@ -1,10 +1,13 @@
 """Files last: each sample must for ever give the picture beside it.
 
 A new version adds samples. None is ever changed or removed, and a failure here is the reader's
-fault. They show NASA's public-domain portrait of Eileen Collins, as scikit-image ships it.
+fault. They show NASA's public-domain portrait of Eileen Collins, and in `block-drop-texture`
+CC0 gravel and Lav Varshney's CC0 cameraman, all as scikit-image ships them.
 """
 
 import hashlib
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +28,19 @@ def test_a_sample_gives_its_picture(path):
     apart = np.abs(result.astype(int) - Image.open(path.with_suffix(".png")))
     assert apart.max() <= (0 if path.name.startswith("edge") else 1)
     assert apart.mean() < 0.01
+
+
+def test_no_sample_needs_the_concealment_network():
+    # Its weights change from release to release.
+    script = """if True:
+        import sys
+        from blockmend import decompress
+        from blockmend.concealment.network import session
+        session.WEIGHTS = session.run = None
+        for path in sys.argv[1:]:
+            decompress(path, scheme="block-drop" if "block-drop" in path else None)
+    """
+    subprocess.run([sys.executable, "-c", script, *SAMPLES], check=True)
 
 
 def test_there_are_samples_of_every_scheme_and_version():
