@@ -23,8 +23,8 @@ FILLED_IN_SEARCH, FILLED_IN_FIT = 0.15, 0.005
 # The share of a difference in brightness that the search forgives.
 FORGIVEN = 0.9
 RIDGE = 0.15
-# A perfect fit moves the fill this far, and one that misses an eighth of the variance half as far.
-STRENGTH, MISS_PENALTY = 0.75, 8.0
+# A perfect fit moves the fill this far, and one that misses 4% of the variance half as far.
+STRENGTH, MISS_PENALTY = 0.75, 24.0
 NOISE_VARIANCE = 1.0
 LEAST_RECEIVED = 16
 
