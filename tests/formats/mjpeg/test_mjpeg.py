@@ -68,6 +68,25 @@ def test_a_frame_is_mended_from_its_neighbours(jpegs, harm, join):
     assert verdict.findings[1].problem.startswith("frame 2: ")
 
 
+@pytest.mark.parametrize("harm", ["zeroed", "header gone", "joint gone"])
+@pytest.mark.parametrize(("before", "after"), [(50, 92), (92, 50), (80, 80)])
+def test_a_sudden_change_of_size_neither_adds_nor_loses_a_frame(harm, before, after):
+    frames = [jpeg(frame, before if n < 4 else after) for n, frame in enumerate(panning(9))]
+    stream, sizes = bytearray(b"".join(frames)), list(map(len, frames))
+    at = {
+        "zeroed": sum(sizes[:4]) + sizes[4] // 2,
+        "header gone": sum(sizes[:6]),
+        "joint gone": sum(sizes[: 6 if before <= after else 3]) - 10,
+    }[harm]
+    stream[at : at + 700] = bytes(700)
+    assert [len(part.data) for part in split(io.BytesIO(stream))] == pytest.approx(sizes, abs=20)
+
+
+def test_three_frames_that_ran_together_are_parted(jpegs):
+    frames = [*jpegs[:2], jpegs[2][:-9], *map(HARMS["header gone"], jpegs[3:5]), jpegs[5]]
+    assert [part.data for part in split(io.BytesIO(b"".join(frames)))] == frames
+
+
 def test_repair_gives_the_first_frame_and_says_that_there_are_more(jpegs, tmp_path):
     result = blockmend.repair(b"".join(jpegs))
     assert [finding.kind for finding in result.findings] == ["more-pictures"]

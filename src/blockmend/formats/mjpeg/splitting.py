@@ -1,9 +1,10 @@
 """Cuts a raw or multipart stream into frames, and joins them again with all that lay between."""
 
+import itertools
 import re
 import statistics
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, NamedTuple
 
 from blockmend.formats.jpeg.extent import PICTURE_START
@@ -19,11 +20,9 @@ DOUBLE, JOINT_RANGE = 1.5, (0.6, 1.4)
 _TEXT = bytes(range(32, 127)) + b"\r\n\t"
 _PART_HEADER_END = re.compile(rb"(?:[ -~]*\r?\n){1,16}?\r?\n")
 _LENGTH = re.compile(rb"(?i)(content-length: *)(\d{1,12})")
-_JOINTS = (
-    re.compile(rb"(?<=\xff\xd9)"),
-    re.compile(rb"\xff\xda\x00\x0c\x03.{6}\x00\x3f\x00", re.DOTALL),
-    re.compile(rb"\x00{64}"),
-)
+_END = b"\xff\xd9"
+_SCAN_HEADER = re.compile(rb"\xff\xda\x00\x0c\x03.{6}\x00\x3f\x00", re.DOTALL)
+_ZEROS = re.compile(rb"\x00{64}")
 
 
 class Part(NamedTuple):
@@ -45,10 +44,11 @@ def split(file: IO[bytes]) -> Iterator[Part]:
     """The parts, which together are exactly the file."""
     sizes: deque[int] = deque(maxlen=9)
     before, offset = b"", 0
-    for text, piece in _pieces(file):
+    pieces = itertools.chain(_pieces(file), [(b"", b"")])
+    for (text, piece), (_, following) in itertools.pairwise(pieces):
         before += text
         offset += len(text)
-        for data in _unmerged(piece, statistics.median(sizes) if sizes else None):
+        for data in _unmerged(piece, tuple(sizes), len(_without_filler(following))):
             frame = _without_filler(data)
             if len(frame) >= FEWEST_FRAME_BYTES or PICTURE_START.match(frame):
                 sizes.append(len(frame))
@@ -102,18 +102,31 @@ def header_end(data: bytes | bytearray) -> int:
 def _without_filler(data: bytes) -> bytes:
     """Up to the end marker, if only padding or text follows it."""
     bare = data.rstrip(_TEXT + b"\x00\xff")
-    return bare if bare.endswith(b"\xff\xd9") or not bare else data
+    return bare if bare.endswith(_END) or not bare else data
 
 
-def _unmerged(piece: bytes, usual: float | None) -> Iterator[bytes]:
-    """Part two frames when the second has lost its start."""
+def _unmerged(piece: bytes, sizes: Sequence[int], following: int) -> Iterator[bytes]:
+    """Part two frames when the second has lost its start. The sizes are those of frames around."""
     # With no frames before, the first end marker stands in for the usual size.
-    usual = usual or piece.find(b"\xff\xd9", header_end(piece)) + 1
-    while usual and len(_without_filler(piece)) > DOUBLE * usual:
-        low, high = (int(share * usual) for share in JOINT_RANGE)
-        matches = (joint.search(piece, max(low, header_end(piece)), high) for joint in _JOINTS)
-        if (match := next(filter(None, matches), None)) is None:
-            break
-        yield piece[: match.start()]
-        piece = piece[match.start() :]
+    sizes = sizes or [piece.find(_END, header_end(piece)) + 1]
+    while joint := _joint(piece, sizes, following):
+        # An end marker may be found past a joint that has lost its own.
+        inner = _joint(piece[:joint], sizes, following) or joint
+        yield piece[:inner]
+        piece = piece[inner:]
     yield piece
+
+
+def _joint(piece: bytes, sizes: Sequence[int], following: int) -> int | None:
+    """A camera's frames can grow or shrink at a stroke, so weak signs need all sizes to agree."""
+    length, start, usual = len(_without_filler(piece)), header_end(piece), statistics.median(sizes)
+    low, high = JOINT_RANGE
+    if 0 < DOUBLE * (least := min(usual, sizes[-1])) < length:
+        end = piece.find(_END, max(int(low * least), start), int(length / high))
+        if end > 0:
+            return end + len(_END)
+    for sign, size in ((_SCAN_HEADER, usual), (_ZEROS, max(usual, sizes[-1], following))):
+        span = max(int(low * size), start), int(high * size)
+        if 0 < DOUBLE * size < length and (match := sign.search(piece, *span)):
+            return match.start()
+    return None
