@@ -123,25 +123,32 @@ def _decode_pieces(
             for slot in range(len(plan)):
                 if position > stop:
                     break
-                block = blocks[count, slot]
                 window = peek(words, position)
                 entry = code_at(window, quick, full, plan[slot, 1])
                 length, size = entry >> 8, entry & 255
                 if length == 0 or size > LARGEST_DC_SIZE:
                     broken, length, size = True, 1, 0
                 predictors[plan[slot, 0]] += signed_at(window, length, size)
-                block[0] = predictors[plan[slot, 0]]
+                blocks[count, slot, 0] = predictors[plan[slot, 0]]
                 position += length + size
                 table, index = plan[slot, 2], 1
+                # The bits wait in a register, so that no look-up waits for a load of them.
+                buffer, filled = np.uint64(peek(words, position)) << np.uint64(32), position + 32
                 while index < coefficients and position <= stop:
-                    window = peek(words, position)
+                    window = np.int64(buffer >> np.uint64(32))  # type: ignore[assignment]
                     entry = code_at(window, quick, full, table)
                     length, size = entry >> 8, entry & 15
                     position += length + size
+                    buffer <<= np.uint64(length + size)
+                    if filled - position < 32:
+                        room = np.uint64(position + 32 - filled)
+                        buffer |= np.uint64(peek(words, filled)) << room
+                        filled += 32
                     if size:
                         index += entry >> 4 & 15
                         if index < coefficients:
-                            block[np.uint64(index)] = signed_at(window, length, size)
+                            place = np.uint64(count), np.uint64(slot), np.uint64(index)
+                            blocks[place] = signed_at(window, length, size)
                         index += 1
                     elif entry & 255 == ZERO_RUN:
                         index += 16

@@ -52,9 +52,8 @@ def _slip(evidence: Evidence) -> float:
     whole, row = evidence.vertical, evidence.columns
     seams = replace(whole, weights=whole.weights[:, :1])
     above, below = whole.trailing[:, :1, :-row], whole.leading[:, :1, row:][..., 1:-1]
-    left, straight, right = (
-        seams.score(above[..., start : start + below.shape[2]], below) for start in range(3)
-    )
+    shifted = np.concatenate([above[..., at : at + below.shape[2]] for at in range(3)], 1)
+    left, straight, right = seams.each(shifted, below)
     best = 0.0
     for aside in (left, right):
         totals = np.cumsum(np.clip(aside - straight, -MOST_SLIP, MOST_SLIP), dtype=float)

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blockmend.core.kernel import float_kernel
+from blockmend.core.lanes import LANES, load, same, store
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.frame import BLOCK, ZIGZAG, Grid
 from blockmend.formats.jpeg.pixels import COSINES
@@ -27,7 +29,6 @@ SHAPE_FLOOR = 10.0
 LEAST_SPREAD = 0.06
 # A block with no AC coefficients takes its spread from the steps to its neighbours in the stream.
 DC_ONLY_SPREAD = 0.3
-CHUNK_MCUS = 1024
 
 
 @dataclass(frozen=True)
@@ -103,11 +104,11 @@ def measure(
     `steps` is (components, coefficients): the quantisers, for samples of 8 bits. In the inner
     seams, `trailing` and `leading` are the two sides of the same seam.
     """
+    blocks = np.ascontiguousarray(blocks)
     rims = np.empty((2, RIM_TERMS, len(grid.channels), len(blocks)), np.float32)
     for channel, model in enumerate(models):
-        slots = grid.slots(channel).ravel()
-        own = slice(slots[0], slots[-1] + 1)
-        _fill_rims(rims[:, :, own], blocks[:, own], steps[channel], model, vertical)
+        slots = grid.slots(channel).ravel().astype(np.uint64)
+        _fill_rims(rims, blocks, slots, steps[channel], model, vertical)
     stacks = [grid.slots(c) if vertical else grid.slots(c).T for c in range(len(models))]
 
     def gather(leading: slice, trailing: slice) -> Seams:
@@ -125,26 +126,54 @@ def measure(
     return gather(slice(1), slice(-1, None)), gather(slice(1, None), slice(-1))
 
 
-def _fill_rims(rims: Floats, blocks: Array, steps: Array, model: Model, vertical: bool) -> None:
+def _fill_rims(
+    rims: Floats, blocks: Array, slots: Array, steps: Array, model: Model, vertical: bool
+) -> None:
     floor = max(model.coarseness * float(steps[:3].mean()) / BLOCK, LEAST_SPREAD)
     if blocks.shape[2] == 1:
-        levels = blocks[..., 0].T * np.float32(steps[0] / BLOCK)
+        levels = blocks[:, slots, 0].T * np.float32(steps[0] / BLOCK)
         jumps = np.abs(np.diff(levels, prepend=levels[:, :1], append=levels[:, -1:]))
-        rims[:, LEVEL], rims[:, SHAPE] = levels, 0
-        rims[:, SPREAD] = floor + DC_ONLY_SPREAD * (jumps[:, 1:] + jumps[:, :-1]) / 2
+        rims[:, LEVEL, slots], rims[:, SHAPE, slots] = levels, 0
+        rims[:, SPREAD, slots] = floor + DC_ONLY_SPREAD * (jumps[:, 1:] + jumps[:, :-1]) / 2
         return
-    projection = (_PROJECTIONS[model, vertical] * steps).astype(np.float32)
-    for start in range(0, len(blocks), CHUNK_MCUS):
-        chunk = blocks[start : start + CHUNK_MCUS].swapaxes(0, 1).astype(np.float32, order="C")
-        terms = (projection @ chunk.reshape(-1, len(ZIGZAG)).T).reshape(2, 8, len(chunk), -1)
-        part = rims[..., start : start + CHUNK_MCUS]
-        part[:, :SPREAD] = terms[:, :SPREAD]
-        part[:, SPREAD] = np.abs(terms[:, SPREAD:]).sum(1) + floor
+    used, projection = _PROJECTIONS[model, vertical]
+    weights = (projection * steps[used, None]).astype(np.float32)
+    _project(blocks, slots, used, weights, floor, np.empty((2, LANES), np.float32), rims)
 
 
-def _projection(model: Model, vertical: bool) -> Array:
-    """(16, 64): for both sides of a block, its level, its shape, and four parts of its spread."""
-    terms = np.zeros((2, 8, BLOCK, BLOCK))
+@float_kernel
+def _project(
+    blocks: Array,
+    slots: Array,
+    used: Array,
+    weights: Floats,
+    floor: float,
+    terms: Floats,
+    rims: Floats,
+) -> None:
+    for mcu in range(len(blocks)):
+        for slot in slots:
+            leading = trailing = same(np.float32(0))
+            for number in range(len(used)):
+                value = same(np.float32(blocks[mcu, slot, used[number]]))
+                leading += value * load(weights, number, 0)
+                trailing += value * load(weights, number, LANES)
+            store(terms, 0, 0, leading)
+            store(terms, 1, 0, trailing)
+            for side in range(2):
+                spread = np.float32(floor)
+                for term in range(SPREAD):
+                    rims[side, term, slot, mcu] = terms[side, term]
+                    spread += abs(terms[side, SPREAD + term])
+                rims[side, SPREAD, slot, mcu] = spread
+
+
+def _projection(model: Model, vertical: bool) -> tuple[Array, Array]:
+    """The coefficients that matter, and 16 weights for each.
+
+    They give, for both sides of a block, its level, its shape, and four parts of its spread.
+    """
+    terms = np.zeros((2, LANES, BLOCK, BLOCK))
     for side, lines in enumerate((COSINES.T, COSINES.T[::-1])):
         slope = lines[0] - lines[1]
         curvature = slope - (lines[1] - lines[2])
@@ -155,7 +184,9 @@ def _projection(model: Model, vertical: bool) -> Array:
         for term, (line, frequency, weight) in enumerate(parts, SPREAD):
             terms[side, term, :, frequency] = weight * line
     terms = terms if vertical else terms.swapaxes(2, 3)
-    return np.asarray(terms.reshape(16, -1)[:, ZIGZAG] / np.sqrt(BLOCK))
+    weights = terms.reshape(2 * LANES, -1).T[ZIGZAG] / np.sqrt(BLOCK)
+    used = np.flatnonzero(weights.any(1))
+    return used.astype(np.uint64), np.ascontiguousarray(weights[used])
 
 
 _PROJECTIONS = {

@@ -7,7 +7,7 @@ for a range of tints and for a shift.
 
 import numpy as np
 
-from blockmend.core.kernel import kernel
+from blockmend.core.kernel import float_kernel, kernel
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.locate.runs import Layout
 from blockmend.formats.jpeg.locate.seams import (
@@ -39,21 +39,31 @@ def tint_windows(layout: Layout) -> Floats:
     )
     step, variance = above[LEVEL] - below[LEVEL], np.square(above[SPREAD] + below[SPREAD])
     del above, below
-    null = np.square(1 + np.square(step) / (FREEDOM * variance)) * np.sqrt(variance)
     meets = layout.present[:-row] & layout.present[row:]
     bounds = _bounds(layout)
     total = np.zeros(evidence.total, np.float32)
     gains = np.zeros((len(TINTS), evidence.total), np.float32)
     for channel in range(len(evidence.chroma)):
-        own = np.flatnonzero(seams.channels == channel)
-        part = slice(own[0], own[-1] + 1)
-        for gain, tint in zip(gains, TINTS, strict=True):
-            blurred = variance[part] + np.square(TINT_BLUR * tint)
-            tinted = np.square(1 + np.square(step[part] - tint) / (FREEDOM * blurred))
-            ratio = np.log(null[part] / (tinted * np.sqrt(blurred)))
-            gain[row:] = np.minimum(TEMPER * ratio.sum(0), MOST_PER_MCU) * meets
+        own, ratios = seams.channels == channel, np.ones((len(TINTS), len(meets)), np.float32)
+        _weigh_tints(step[own], variance[own], ratios)
+        gains[:, row:] = np.minimum(TEMPER * np.log(ratios, out=ratios), MOST_PER_MCU) * meets
         total += np.maximum(_windows(gains, bounds, row) - CHOICE_COST, 0)
     return total
+
+
+@float_kernel
+def _weigh_tints(step: Floats, variance: Floats, ratios: Floats) -> None:
+    """Multiply `ratios[t, p]` by how much likelier tint t makes the steps of each seam at p."""
+    freedom = np.float32(FREEDOM)
+    for number in range(len(TINTS)):
+        tint, blur = TINTS[number], np.float32((TINT_BLUR * TINTS[number]) ** 2)
+        for seam in range(step.shape[0]):
+            for at in range(step.shape[1]):
+                seen, plain = step[seam, at], variance[seam, at]
+                left, blurred = seen - tint, plain + blur
+                tails = (freedom * plain + seen * seen) / (freedom * blurred + left * left)
+                widening = blurred / plain
+                ratios[number, at] *= tails * tails * widening * np.sqrt(widening)
 
 
 def shift_windows(layout: Layout, fit_above: Floats) -> Floats:
