@@ -53,7 +53,8 @@ def _with_a_card(tmp_path, monkeypatch):
 
 
 def after(preamble):
-    return [sys.executable, "-c", f"{preamble}\nfrom blockmend.cli.app import main\nmain()"]
+    # Under a cap on file size, Python would leave its own bytecode cut short.
+    return [sys.executable, "-Bc", f"{preamble}\nfrom blockmend.cli.app import main\nmain()"]
 
 
 def names():
@@ -174,3 +175,12 @@ def test_a_terminal_shows_progress_and_names_as_they_are():
     os.close(ours)
     assert b"card/[red]x:smile:.jpg: intact" in shown
     assert re.search(rb"2/2.*\d:\d\d:\d\d", shown)
+
+
+def test_an_unexpected_end_of_file_is_not_taken_for_ctrl_c(monkeypatch, capsys):
+    def ends(*_, **__):
+        raise EOFError("ran out of input")
+
+    monkeypatch.setattr("blockmend.cli.batch.run", ends)
+    assert run(["check", "card"]) == 2
+    assert capsys.readouterr().err.endswith("ends too early: ran out of input\n")

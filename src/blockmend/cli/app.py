@@ -3,6 +3,7 @@
 A command imports what it needs when it runs, so that `--help` stays quick.
 """
 
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -11,6 +12,7 @@ import typer
 
 from blockmend.cli import terminal
 from blockmend.cli.check import check
+from blockmend.cli.collector import collect_later
 from blockmend.cli.compare import compare
 from blockmend.cli.compress import compress
 from blockmend.cli.conceal import conceal
@@ -68,8 +70,11 @@ def run(arguments: Sequence[str]) -> int:
         terminal.complain(f"{message.rstrip('.')}; see --help")
     except MemoryError:
         terminal.complain("there is not enough memory")
-    except (KeyboardInterrupt, typer.Abort):
-        return terminal.INTERRUPTED
+    except (KeyboardInterrupt, typer.Abort) as error:
+        # Typer takes any EOFError for a user who closed a prompt, and we have none.
+        if not isinstance(cause := error.__context__, EOFError):
+            return terminal.INTERRUPTED
+        terminal.complain(f"a file ends too early: {cause}")
     else:
         return code if isinstance(code, int) else 0
     return terminal.COULD_NOT_RUN
@@ -78,4 +83,7 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     """The entry point."""
     silence_libraries()
-    sys.exit(run(sys.argv[1:]))
+    collect_later()
+    code = run(sys.argv[1:])
+    gc.freeze()  # Else leaving takes a last, long look at all that Numba imported.
+    sys.exit(code)

@@ -14,6 +14,7 @@ from typing import Any
 import typer
 
 from blockmend.cli import terminal
+from blockmend.cli.collector import collect_later
 from blockmend.cli.compiling import announce_compiling
 from blockmend.cli.quiet import silence_libraries
 from blockmend.concealment import registry as methods
@@ -156,6 +157,8 @@ def _reporting(
 def _prepare(turn: Any) -> None:
     silence_libraries()
     announce_compiling(turn)
+    if turn is not None:  # A worker, which has yet to import Numba.
+        collect_later()
 
 
 @contextlib.contextmanager

@@ -6,7 +6,6 @@ import numpy as np
 
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Bools, Filler, Finding, Mended, Received
-from blockmend.formats.raster.alignment import fill_aligned
 from blockmend.formats.raster.encode import JPEG_SUFFIXES
 from blockmend.formats.raster.picture import Raster
 from blockmend.formats.raster.reader import SUFFIXES
@@ -35,6 +34,8 @@ class Holed(Received):
         raster = replace(self._raster, pixels=self._raster.pixels.copy())
         invented = np.asarray(self._lost.any(axis=2))
         if invented.any():
+            from blockmend.formats.raster.alignment import fill_aligned  # It imports SciPy.
+
             filled = fill_aligned(raster.colours, self._lost, fill)
             raster.colours[...] = filled.clip(max=raster.white) if raster.bits else filled
         if self._opaque:
