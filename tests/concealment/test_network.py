@@ -37,6 +37,15 @@ def test_auto_is_above_fast(loss):
     assert score("auto", LOSSES[loss]) > score("fast", LOSSES[loss]) + 0.2
 
 
+def test_auto_is_above_fast_where_channels_lost_different_blocks():
+    mask = np.dstack([loss_mask(SHAPE, block=16, seed=seed) for seed in range(3)])
+    gains = [
+        psnr(photo, conceal(photo, mask)) - psnr(photo, conceal(photo, mask, method="fast"))
+        for photo in PHOTOS[:2]
+    ]
+    assert np.mean(gains) > 0
+
+
 def test_best_is_above_auto():
     masks = LOSSES["8x8"], LOSSES["16x16"]
     assert np.mean([score("best", mask) - score("auto", mask) for mask in masks]) > 0.05

@@ -14,26 +14,33 @@ NOISE_VARIANCE = 2.0
 LEAST_PIXELS_IN_FIT = 32
 # Keeps a guide that matches perfectly from getting an infinite weight.
 LEAST_UNEXPLAINED = 0.01
+# The network's differences between channels are noisier than those of a plain method, which gets
+# this share of the fill where a guide explains everything.
+PLAIN_SHARE = 0.7
+
+Fill = Callable[[Damaged], Floats]
 
 
-def fill_guided(damaged: Damaged, fill_alike: Callable[[Damaged], Floats]) -> Floats:
+def fill_guided(damaged: Damaged, fill_alike: Fill, plain: Fill | None = None) -> Floats:
     """Fill channels that lost different pixels, with a method that needs them to lose the same.
 
     Each channel's holes are cut into all channels and filled. What that fill misses in a channel
     that did arrive, times the local slope of one on the other, it misses in the lost one too.
     """
-    lost = damaged.lost
-    rough = damaged.pixels
-    stretch(rough, lost, damaged.means, damaged.block)
+    stretch(damaged.pixels, damaged.lost, damaged.means, damaged.block)
     # Twice, since each channel's fill leans on the others' where those are lost.
-    for _ in range(2):
-        rough = _refined(replace(damaged, pixels=rough), fill_alike)
-    return rough
+    rough = replace(damaged, pixels=_refined(damaged, plain or fill_alike)[0])
+    filled, explained = _refined(rough, fill_alike)
+    if plain:
+        filled += PLAIN_SHARE * explained * (_refined(rough, plain)[0] - filled)
+    return filled
 
 
-def _refined(damaged: Damaged, fill_alike: Callable[[Damaged], Floats]) -> Floats:
+def _refined(damaged: Damaged, fill_alike: Fill) -> tuple[Floats, Floats]:
+    """A better fill, and the share of each lost sample's variance that its guides explain."""
     pixels, lost = damaged.pixels, damaged.lost
     result, channels = pixels.copy(), range(pixels.shape[2])
+    explained = np.zeros_like(pixels)
     waiting = [c for c in channels if lost[..., c].any()]
     while waiting:
         holes = lost[..., waiting[0]].copy()
@@ -50,8 +57,9 @@ def _refined(damaged: Damaged, fill_alike: Callable[[Damaged], Floats]) -> Float
                     detail += merit * slope * (pixels[..., guide] - blind[..., guide])
                     total += merit
             np.copyto(result[..., target], blind[..., target] + detail / total, where=holes)
+            explained[..., target] = 1 - 1 / np.sqrt(np.maximum(total, 1))
             waiting.remove(target)
-    return result
+    return result, explained
 
 
 def _local_fit(target: Floats, guide: Floats, both: Bools) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from blockmend.concealment.cells import CELL, cell_sums, grown, per_pixel
 from blockmend.concealment.damaged import Damaged
-from blockmend.concealment.guidance import fill_guided
+from blockmend.concealment.guidance import Fill, fill_guided
 from blockmend.concealment.membrane import enlarge_into, halve, shift_to_means, stretch
 from blockmend.concealment.scale import WHITE
 from blockmend.concealment.windows import Box, cover
@@ -29,10 +29,15 @@ CLEARANCE, CLEARANCE_RAMP = 4, 3
 MOST_TOLD_CELLS = 32768
 
 
-def fill_piecewise(damaged: Damaged, method: WindowMethod, margin: int) -> Floats:
-    """Fill `damaged` in place, showing `method` the holes with `margin` cells around them."""
+def fill_piecewise(
+    damaged: Damaged, method: WindowMethod, margin: int, plain: Fill | None = None
+) -> Floats:
+    """Fill `damaged` in place, showing `method` the holes with `margin` cells around them.
+
+    A `plain` fill helps where channels lost different pixels.
+    """
     if damaged.lost.shape[2] > 1:
-        filled = fill_guided(damaged, lambda alike: _fill(alike, method, margin, COARSE_LEVELS))
+        filled = fill_guided(damaged, lambda one: _fill(one, method, margin, COARSE_LEVELS), plain)
     else:
         filled = _fill(damaged, method, margin, COARSE_LEVELS)
     if damaged.means is not None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blockmend.concealment import fast
 from blockmend.concealment.damaged import Damaged
 from blockmend.concealment.network import session
 from blockmend.concealment.network.inputs import LOST, STRIDE, network_input
@@ -14,7 +15,7 @@ MARGIN_CELLS = 2
 
 def fill(damaged: Damaged) -> Floats:
     """Fill any mask, with one pass of the network around each hole."""
-    return fill_piecewise(damaged, predict, MARGIN_CELLS)
+    return fill_piecewise(damaged, predict, MARGIN_CELLS, fast.fill)
 
 
 def predict(window: Damaged) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from blockmend.concealment import fast
 from blockmend.concealment.cells import CELL
 from blockmend.concealment.damaged import Damaged
 from blockmend.concealment.network.auto import predict
@@ -15,7 +16,7 @@ MARGIN_CELLS = SEARCH // CELL + 1
 
 def fill(damaged: Damaged) -> Floats:
     """Fill any mask, as well as we can."""
-    return fill_piecewise(damaged, _fill_window, MARGIN_CELLS)
+    return fill_piecewise(damaged, _fill_window, MARGIN_CELLS, fast.fill)
 
 
 def _fill_window(window: Damaged) -> Floats:
