@@ -1,4 +1,4 @@
-"""The figures of docs/compression.md: size at equal quality, for each scheme, part and peer.
+"""The figures for compression: size at equal quality, for each scheme, part and peer.
 
     python benchmarks/compressing.py rates FOLDER [CODEC...] --every 4 --plot rates.png
     python benchmarks/compressing.py ordinary FOLDER --every 4
@@ -40,7 +40,8 @@ ORDINARY_QUALITIES = (10, 30, 50, 75, 90, 98)
 
 def pictures(args: argparse.Namespace) -> list[np.ndarray]:
     paths = sorted(p for p in args.folder.iterdir() if p.suffix in (".png", ".webp", ".tif"))
-    return [np.array(Image.open(path).convert("RGB")) for path in paths[:: args.every]]
+    chosen = (Image.open(path).convert("RGB") for path in paths[:: args.every])
+    return [np.array(image.reduce(args.shrink)) for image in chosen]
 
 
 def curve(name: str, image: np.ndarray) -> list[list[float]]:
@@ -168,6 +169,7 @@ def main() -> None:
             continue
         command.add_argument("folder", type=Path)
         command.add_argument("--every", type=int, default=1, help="take every Nth picture")
+        command.add_argument("--shrink", type=int, default=1, help="divide each side by N")
         if function is rates:
             command.add_argument("codecs", nargs="*", metavar="CODEC", help=", ".join(CODECS))
             command.add_argument("--keep", type=Path)
