@@ -92,9 +92,17 @@ def _taps(t: float) -> tuple[Any, Any, Any, Any]:
 
 @float_kernel
 def _mismatch(
-    luma: Floats, trust: Floats, other: Floats, theirs: Floats, y: int, x: int, dy: int, dx: int
+    luma: Floats,
+    trust: Floats,
+    other: Floats,
+    theirs: Floats,
+    y: int,
+    x: int,
+    dy: int,
+    dx: int,
+    most: float,
 ) -> tuple[float, float]:
-    """The sum of squared errors, and the pixels that it is over."""
+    """The sum of squared errors, and the pixels that it is over. It gives up past `most`."""
     top = min(max(y + dy, 0), other.shape[0] - WINDOW)
     left = min(max(x + dx, 0), other.shape[1] - WINDOW)
     error = seen = same(0)
@@ -104,6 +112,8 @@ def _mismatch(
             step = load(luma, y + i, x + j) - load(other, top + i, left + j)
             error += weight * step * step
             seen += weight
+        if i % 4 == 3 and total(error) > most:
+            return np.inf, 1.0
     return total(error) + PRIOR_PIXELS * PRIOR_ERROR, total(seen) + PRIOR_PIXELS
 
 
@@ -153,9 +163,13 @@ def _search(
                         repeated |= tried[m, 0] == dy and tried[m, 1] == dx
                     if repeated:
                         continue
-                    error, seen = _mismatch(luma, trust, other, theirs, y, x, dy, dx)
-                    distance = abs(dy - expected_y) + abs(dx - expected_x)
-                    cost = (error + STIFFNESS * distance) / seen
+                    strain = STIFFNESS * (abs(dy - expected_y) + abs(dx - expected_x))
+                    # With more error than this, it loses even if the whole window is seen.
+                    most = least * (WINDOW**2 + PRIOR_PIXELS) - PRIOR_PIXELS * PRIOR_ERROR - strain
+                    if most < 0:
+                        continue
+                    error, seen = _mismatch(luma, trust, other, theirs, y, x, dy, dx, most)
+                    cost = (error + strain) / seen
                     if cost < least:
                         least, best_y, best_x = cost, dy, dx
                 if step and least == before:

@@ -44,8 +44,8 @@ def render(picture: Picture, rows: range) -> Floats:
             _stretch(own, planes[component])
     if picture.luma_chroma and len(planes) >= 3:
         _to_rgb(*planes[:3].reshape(3, -1))
-    planes += np.float32(MIDDLE)
-    return np.clip(planes, 0, WHITE, out=planes)
+    _to_range(planes.reshape(-1))
+    return planes
 
 
 def absorb(picture: Picture, rows: range, planes: Floats, lost: Bools) -> None:
@@ -101,6 +101,12 @@ def _stretch(samples: Floats, out: Floats) -> None:
         else:
             for x in range(len(line)):
                 line[x] = source[x // wide]
+
+
+@float_kernel
+def _to_range(samples: Floats) -> None:
+    for n in range(len(samples)):
+        samples[n] = min(max(samples[n] + np.float32(MIDDLE), np.float32(0)), np.float32(WHITE))
 
 
 @float_kernel
