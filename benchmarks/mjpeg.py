@@ -1,4 +1,4 @@
-"""The Motion JPEG figures of docs/video.md: damaged frames repaired alone, and among neighbours.
+"""The Motion JPEG figures of docs/measurements.md: frames repaired alone, and among neighbours.
 
     python benchmarks/mjpeg.py VIDEO... [--frames N]
 

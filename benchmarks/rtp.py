@@ -1,4 +1,4 @@
-"""The RTP/JPEG figures of docs/video.md. Needs the program ffmpeg, dpkt and Linux.
+"""The RTP/JPEG figures of docs/measurements.md. Needs the program ffmpeg, dpkt and Linux.
 
     python benchmarks/rtp.py quality VIDEO [--loss 0.05]
     python benchmarks/rtp.py speed VIDEO --size 640x480 --loss 0.02
@@ -164,6 +164,9 @@ def speed(args: argparse.Namespace, folder: Path, log: Log) -> None:
 
     jobs = {
         "blockmend, once started": lambda: run([*command, "--force", *options(args)]),
+        "blockmend with its start-up": lambda: subprocess.run(
+            [*BLOCKMEND, *command, "--force", *options(args)], check=True, capture_output=True
+        ),
         "ffmpeg -f null": lambda: ffmpeg("-threads", 1, "-i", sent, "-f", "null", "-"),
         "libavcodec to RGB": lambda: decode(format="rgb24"),
         "libavcodec alone": decode,

@@ -1,4 +1,4 @@
-"""The concealment figures of docs/video.md: 10% of the 16x16 blocks lost in every frame.
+"""The concealment figures of docs/measurements.md: 10% of the 16x16 blocks lost in every frame.
 
     python benchmarks/video.py VIDEO... [--frames N] [--methods A,B] [--patterns A,B]
 
