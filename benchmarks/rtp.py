@@ -200,12 +200,15 @@ def peak_megabytes(*arguments: object) -> float:
 
 def memory(args: argparse.Namespace, folder: Path, log: Log) -> None:
     clean, bad, holed, mask = (folder / n for n in ("a.avi", "b.avi", "c.mkv", "c.mask.mkv"))
+    sent, lap = folder / "sent.avi", folder / "lap.avi"
+    # Each lap has the same faults. With more kinds of them, the network is likelier to be loaded.
+    peak_megabytes("damage", sent, "-o", lap, "--zero", args.frames // 10)
     print("peak MiB: receive / repair / conceal")
     # The first round is not shown: it may have to compile, which takes memory.
     for shown, laps in ((False, 1), (True, 1), (True, 10)):
         capture = save_capture(log, folder / "a.pcap", laps)
-        ffmpeg("-stream_loop", laps - 1, "-i", folder / "sent.avi", "-c", "copy", clean)
-        peak_megabytes("damage", clean, "-o", bad, "--zero", laps * args.frames // 10)
+        for short, long in ((sent, clean), (lap, bad)):
+            ffmpeg("-stream_loop", laps - 1, "-i", short, "-c", "copy", long)
         peak_megabytes("damage", clean, "-o", holed, "--block", 16)
         peaks = [
             peak_megabytes("receive", "--pcap", capture, "-o", folder / "out.avi"),
