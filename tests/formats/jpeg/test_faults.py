@@ -202,3 +202,10 @@ def test_a_part_placed_on_weak_evidence_says_so():
     result = repair(replaced(file, inside(file, 0.3), 20000, NOISE * 5))
     assert "uncertain" in kinds(result)
     assert "uncertain" not in kinds(repair(replaced(file, inside(file, 0.3), 100, bytes(100))))
+
+
+@pytest.mark.parametrize(("name", "share"), [("astronaut", 0.75), ("rocket", 0.4), ("rocket", 0.6)])
+def test_a_gap_is_found_in_a_file_that_is_also_cut_short(name, share):
+    file = jpeg(photo(name), quality=60)
+    result = repair(replaced(file, inside(file, share), 512, b"")[:-1500])
+    assert share_right(result, pillow(file), tolerance=8) > 0.99

@@ -20,7 +20,7 @@ USUAL_MCUS, RARITY_PENALTY = 800, 5.0
 # With damage of another kind only, bad bits are this much rarer than if one had been seen.
 UNSEEN_BITS = 0.03
 # A shift needs less evidence where the count of MCUs has to come out right.
-SHIFT_WHEN_COUNTED, SHIFT_WHEN_OPEN = 10.0, 45.0
+SHIFT_WHEN_COUNTED, SHIFT_WHEN_OPEN = 10.0, 30.0
 MOST_DISORDER = 8.0
 # A bad bit costs at most this many MCUs.
 FEW_MCUS = 6
@@ -130,8 +130,11 @@ class Standard:
         ):
             disorder = 0.0
             gain /= 2
-        needed = SHIFT_WHEN_COUNTED if counted else SHIFT_WHEN_OPEN
-        return Verdict(lower, skipped, max(gain + disorder - needed, 1 - PROOF)), None
+        margin = gain + disorder - (SHIFT_WHEN_COUNTED if counted else SHIFT_WHEN_OPEN)
+        if margin < 0 < gain:
+            # What would prove a fault that moves nothing proves this one too.
+            margin = max(margin, acquittal.case(layout, lower).proof - PROOF)
+        return Verdict(lower, skipped, max(margin, 1 - PROOF)), None
 
     def _makes_up_the_count(self, layout: Layout, one: Placed) -> bool:
         """Whether a piece has the wrong number of MCUs, and this is its only shift."""

@@ -59,6 +59,8 @@ def solve(layout: Layout, *further: Steps | None) -> None:
 def _guess_cast(layout: Layout) -> None:
     """With no true level anywhere, centre the range of brightness and make the lights neutral."""
     evidence, present = layout.evidence, np.flatnonzero(layout.present)
+    if not len(present):
+        return
     present = present[:: 1 + len(present) // RANGE_SAMPLES]
     mcus, tints = layout.mcus[present], layout.tints[:, layout.owners[present]]
     levels = evidence.mcu_levels[:, mcus] + tints
