@@ -1,6 +1,8 @@
 """Damage in the data of a sequential file."""
 
+import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,6 +25,7 @@ from jpeg_samples import (
 )
 
 import blockmend
+from blockmend.formats.jpeg.locate.placement import Placer
 
 NOISE = np.random.default_rng(7).bytes(4096)
 CODINGS = {
@@ -209,3 +212,20 @@ def test_a_gap_is_found_in_a_file_that_is_also_cut_short(name, share):
     file = jpeg(photo(name), quality=60)
     result = repair(replaced(file, inside(file, share), 512, b"")[:-1500])
     assert share_right(result, pillow(file), tolerance=8) > 0.99
+
+
+def test_a_last_run_that_a_false_gap_crowded_out_comes_back(monkeypatch):
+    place, calls = Placer.place, itertools.count()
+
+    def misplace_once(self, runs):
+        *upper, middle, last = place(self, runs)
+        if next(calls):
+            return [*upper, middle, last]
+        rows = -(-len(last.run) // self.evidence.columns)
+        return [*upper, replace(middle, position=middle.position + rows * self.evidence.columns)]
+
+    monkeypatch.setattr(Placer, "place", misplace_once)
+    file = damaged = jpeg()
+    for share in (0.6, 0.3):
+        damaged = replaced(damaged, inside(file, share), *DAMAGE["zeros"])
+    assert repair(damaged).mask.mean() < 0.07

@@ -16,6 +16,8 @@ from blockmend.formats.jpeg.locate.seams import (
 
 # More columns than this add time and no certainty.
 MOST_COLUMNS = 72
+# Each column is tried at every gap, so a very wide picture has to do with fewer.
+MOST_PAIRS, FEWEST_COLUMNS = 20_000, 28
 TINT_ROUNDS = 3
 # Rims with lost rows between them spread this much wider, plus some levels, and count for less.
 FAR_WIDENING, FAR_LEVELS, FAR_WEIGHT = 2.0, 0.4, 0.35
@@ -35,7 +37,8 @@ def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Flo
     """
     row, seams = evidence.columns, evidence.vertical
     span = min(row, len(lower))
-    lows = np.unique(np.linspace(0, span - 1, min(span, MOST_COLUMNS)).astype(int))
+    columns = min(span, MOST_COLUMNS, max(MOST_PAIRS // row, FEWEST_COLUMNS))
+    lows = np.unique(np.linspace(0, span - 1, columns).astype(int))
     gaps = np.arange(-overlap, row)
     reach = gaps[:, None] + lows
     highs = upper.stop - row + reach % row

@@ -17,6 +17,8 @@ BEAM, BEAM_NATS = 32, 90.0
 OVERLAP = 8
 # Short runs leave the ones before them in touch with the next.
 MOST_UPPER_RUNS = 4
+# In a very wide picture, a sliver of a run would meet hardly any of the columns that are matched.
+SLIVER_SHARE, SLIVER_ALLOWANCE = 0.08, 24
 # Leaving a run out says that it is noise, or from another picture.
 DROP_COST, DROP_COST_PER_MCU, MOST_DROP_COST = 3.0, 0.8, 45.0
 LONG_DROP_COST_PER_MCU, PERFECT_DROP_COST = 0.1, 15.0
@@ -128,7 +130,8 @@ class Placer:
         for count, (run, step) in enumerate(path.steps()):
             if count == MOST_UPPER_RUNS or path.end - step.end >= self.evidence.columns:
                 return
-            yield run, step
+            if len(run) >= SLIVER_SHARE * self.evidence.columns - SLIVER_ALLOWANCE:
+                yield run, step
 
     def _match(self, upper: Run, lower: Run, length: int) -> Array:
         """The evidence of their seam for `length` gaps, from the largest overlap on."""

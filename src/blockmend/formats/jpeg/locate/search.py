@@ -19,7 +19,7 @@ from blockmend.formats.jpeg.locate.flips import FlipFinder, Patch, tint_links
 from blockmend.formats.jpeg.locate.guide import Guide
 from blockmend.formats.jpeg.locate.outsiders import find_outsiders
 from blockmend.formats.jpeg.locate.placement import Placer
-from blockmend.formats.jpeg.locate.runs import Layout, split
+from blockmend.formats.jpeg.locate.runs import Layout, Run, split
 from blockmend.formats.jpeg.locate.standard import PROOF, Standard
 from blockmend.formats.jpeg.pieces import NOTHING
 from blockmend.formats.jpeg.segments import RESTART_NUMBERS
@@ -96,12 +96,27 @@ class Search:
         for _ in range(TIDYING_ROUNDS):
             before = self.bad
             self.bad = borders.refine(layout, self.bad)
+            for run in self._crowded_out(layout, before):
+                around = slice(max(run.start - 1, 0), run.stop + 1)
+                self.bad[around] = before[around]
             if not np.array_equal(before, self.bad):
                 layout = self._lay_out()
             if not self._acquit(layout):
                 break
             layout = self._lay_out()
         return layout
+
+    def _crowded_out(self, layout: Layout, bad: Bools) -> list[Run]:
+        """Long runs that found no room, which they may yet when a false gap above them closes."""
+        gaps = sum(b.position - a.end for a, b in itertools.pairwise(layout.placed))
+        placed = {one.run for one in layout.placed}
+        return [
+            run
+            for run in split(self.evidence, bad)
+            if run not in placed
+            and len(run) >= self.evidence.columns // 2
+            and self.evidence.total - gaps < run.stop <= self.evidence.total
+        ]
 
     def _acquit(self, layout: Layout) -> bool:
         strict = not self.standard.bad_bits
