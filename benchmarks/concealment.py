@@ -1,4 +1,4 @@
-"""The figures of docs/concealment.md. The peers need opencv-contrib-python-headless.
+"""The figures for concealment. The peers need opencv-contrib-python-headless.
 
 python benchmarks/concealment.py blocks|kinds|large PICTURES [--methods NAME...] [--every N]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/jpeg2000.md. Needs opj_compress and OpenCV.
+"""The figures for JPEG 2000. Needs opj_compress and OpenCV.
 
 python benchmarks/jpeg2000.py DATA [tiles] [packets] [speed] [--every N] [--method NAME]
 """

@@ -1,4 +1,4 @@
-"""The quality figures of docs/jpeg.md.
+"""The quality figures for JPEG.
 
 python benchmarks/jpeg_repair.py damaged|intact PICTURES... [--seeds N] [--every N]
 python benchmarks/jpeg_repair.py field FOLDER

@@ -1,4 +1,4 @@
-"""The speed and memory figures of docs/jpeg.md. Memory is read from Linux's /proc.
+"""The speed and memory figures for JPEG. Memory is read from Linux's /proc.
 
 python benchmarks/jpeg_speed.py PICTURES [--megapixels 3 12 48]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/datasets.md: many files, the loader, starting up, and very large files.
+"""The figures for many files, the loader, starting up, and very large files.
 
 python benchmarks/many_files.py PICTURES [check] [loader] [start] [large]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/ssdv.md. Needs OpenCV.
+"""The figures for SSDV. Needs OpenCV.
 
 python benchmarks/ssdv.py DATA [--method NAME] [--seeds N]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/weather.md.
+"""The figures for weather.
 
 python benchmarks/weather.py DATA [found] [filled] [alarms] [--method NAME]
 """

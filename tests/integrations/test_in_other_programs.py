@@ -6,8 +6,6 @@ import io
 import logging
 import multiprocessing
 import pickle
-import re
-import shutil
 import subprocess
 import sys
 import warnings
@@ -202,13 +200,3 @@ def test_many_threads_agree_from_a_cold_start_print_nothing_and_load_no_torch():
         assert "torch" not in sys.modules"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
-
-
-def test_the_manuals_examples_run(capsys):
-    root = Path(__file__).parents[2]
-    shutil.copytree(root / "examples", "examples")
-    examples = re.findall("```python\n(.*?)```", (root / "docs/datasets.md").read_text(), re.DOTALL)
-    for example in examples:
-        exec(example, names := {})
-    assert capsys.readouterr().out.endswith("\ndamaged\n")
-    assert np.array_equal(Image.open("invented.png"), names["repair"]["mask"])

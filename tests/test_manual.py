@@ -1,0 +1,105 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import io
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import ssdv_sender
+from jpeg_samples import inside, jpeg, photo, replaced
+from PIL import Image
+
+from blockmend.channel import loss_mask
+from blockmend.cli.app import run
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(r"^```python\n(?P<code>[^`]*)```|^(?:\$ |    )?blockmend (?P<words>.*)", re.M)
+COMMANDS = "repair check conceal receive methods damage compare compress decompress"
+# These wait for another machine. The tests of `receive` and of the cluster run them.
+NEEDS_A_PEER = re.compile("--scheduler|--port|--sdp")
+PHOTO = np.asarray(Image.fromarray(np.asarray(photo())).resize((192, 128)))
+LOST = loss_mask(PHOTO.shape, rate=0.05)
+
+
+def encoded(pixels, kind, **options):
+    Image.fromarray(pixels).save(file := io.BytesIO(), kind, **options)
+    return file.getvalue()
+
+
+def damaged_jpeg():
+    return replaced(file := jpeg(), inside(file, 0.5), 400, b"")
+
+
+def capture(heard):
+    packets = ssdv_sender.send(ssdv_sender.coefficients(ssdv_sender.as_jpeg(PHOTO)))
+    return b"".join(packet for number, packet in enumerate(packets) if number % 4 in heard)
+
+
+def tiles(**options):
+    return encoded(PHOTO, "JPEG2000", tile_size=(64, 64), **options)[:-3000]
+
+
+def strips():
+    pixels = np.maximum(PHOTO, 40)
+    pixels[48:56, 32:144] = 0
+    return encoded(pixels, "PNG")
+
+
+# What the examples take the reader to have.
+FILES = {
+    "photo.jpg photos/a.jpg IMG_0042.JPG": damaged_jpeg,
+    "photo.png scan.png pictures/a.png": lambda: encoded(PHOTO, "PNG"),
+    "scratches.png": lambda: encoded(LOST, "PNG"),
+    "pass.png passes/a.png": strips,
+    "scan.jp2": tiles,
+    "scan.j2k": lambda: tiles(no_jp2=True),
+    "pass.bin mine.bin": lambda: capture({0, 1}),
+    "theirs.bin another.bin": lambda: capture({2}),
+}
+
+
+def examples(page):
+    """Each is Python source, or the arguments of a command."""
+    for match in EXAMPLE.finditer(page.read_text("utf-8")):
+        if match["code"]:
+            yield match["code"]
+        elif match["words"].split()[0] in COMMANDS.split() and not NEEDS_A_PEER.search(match[0]):
+            yield shlex.split(re.split(" [>|] ", match["words"])[0], comments=True)
+
+
+def provide(text):
+    for names, make in FILES.items():
+        for path in map(Path, names.split()):
+            if path.parts[0] in text and not path.exists():
+                path.parent.mkdir(exist_ok=True)
+                path.write_bytes(make())
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    names = {}
+    for example in examples(page):
+        provide(example if isinstance(example, str) else " ".join(example))
+        if isinstance(example, str):
+            exec(example, names)
+        else:
+            assert run(example) == (example[0] == "check"), (example, capsys.readouterr())
+
+
+def anchors(page):
+    titles = re.findall("^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
