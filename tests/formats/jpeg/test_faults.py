@@ -218,11 +218,12 @@ def test_a_last_run_that_a_false_gap_crowded_out_comes_back(monkeypatch):
     place, calls = Placer.place, itertools.count()
 
     def misplace_once(self, runs):
-        *upper, middle, last = place(self, runs)
+        placed = place(self, runs)
         if next(calls):
-            return [*upper, middle, last]
-        rows = -(-len(last.run) // self.evidence.columns)
-        return [*upper, replace(middle, position=middle.position + rows * self.evidence.columns)]
+            return placed
+        gap = sum(len(one.run) for one in placed if one.run.piece == 2)
+        moved = [replace(one, position=one.position + gap * one.run.piece) for one in placed]
+        return [one for one in moved if one.run.piece < 2]
 
     monkeypatch.setattr(Placer, "place", misplace_once)
     file = damaged = jpeg()
