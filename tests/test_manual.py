@@ -21,6 +21,7 @@ EXAMPLE = re.compile(r"^```python\n(?P<code>[^`]*)```|^(?:\$ |    )?blockmend (?
 COMMANDS = "repair check conceal receive methods damage compare compress decompress"
 # These wait for another machine. The tests of `receive` and of the cluster run them.
 NEEDS_A_PEER = re.compile("--scheduler|--port|--sdp")
+NEEDS_DATA = re.compile("KODAK")
 PHOTO = np.asarray(Image.fromarray(np.asarray(photo())).resize((192, 128)))
 LOST = loss_mask(PHOTO.shape, rate=0.05)
 
@@ -55,6 +56,7 @@ FILES = {
     "photo.png scan.png pictures/a.png": lambda: encoded(PHOTO, "PNG"),
     "scratches.png": lambda: encoded(LOST, "PNG"),
     "pass.png passes/a.png": strips,
+    "whole.jp2": lambda: encoded(PHOTO, "JPEG2000", tile_size=(64, 64)),
     "scan.jp2": tiles,
     "scan.j2k": lambda: tiles(no_jp2=True),
     "pass.bin mine.bin": lambda: capture({0, 1}),
@@ -67,7 +69,9 @@ def examples(page):
     for match in EXAMPLE.finditer(page.read_text("utf-8")):
         if match["code"]:
             yield match["code"]
-        elif match["words"].split()[0] in COMMANDS.split() and not NEEDS_A_PEER.search(match[0]):
+        elif match["words"].split()[0] in COMMANDS.split() and not (
+            NEEDS_A_PEER.search(match[0]) or NEEDS_DATA.search(match[0])
+        ):
             yield shlex.split(re.split(" [>|] ", match["words"])[0], comments=True)
 
 
@@ -85,7 +89,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", "examples")
     names = {}
     for example in examples(page):
-        provide(example if isinstance(example, str) else " ".join(example))
+        provide(example if isinstance(example, str) else " ".join(example).split(" -o ")[0])
         if isinstance(example, str):
             exec(example, names)
         else:

@@ -58,7 +58,7 @@ FLAGS = {
     "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out",
     "methods": "--video --json",
     "damage": f"{WRITING} --pattern --rate --block --packet --mask-out --flip --drop --zero --cut"
-    " --size --spare --burst --seed",
+    " --drop-tiles --drop-packets --size --spare --burst --seed",
     "compare": "-m --method --pattern --rate --block --seed --frames --report --force --json"
     " --max-pixels",
     "compress": f"{WRITING} --scheme --quality --size --qp --remove --strip --flatten --map-out",
@@ -72,10 +72,13 @@ FIELDS = {
     "conceal a.jpg": OUTCOME,
     "methods": "method summary",
     "receive --pcap a.pcap -o a.mjpeg": "path status output frames frames_mended invented"
-    " packets_lost blocks_invented",
+    " mask frames_fallen_back blocks_invented packets_received packets_lost packets_late"
+    " packets_overflowed packets_repeated packets_ignored sender_restarts",
     "damage a.jpg -o b.png": "path status output mask lost",
-    "compare a.jpg -m fast --pattern random": "path status method pattern psnr",
-    "compress a.jpg -o b.jpg --scheme block-drop": "path status output scheme setting",
+    "compare a.jpg -m fast --pattern random": "path status picture method pattern rate lost psnr"
+    " hole_psnr ssim seconds",
+    "compress a.jpg -o b.jpg --scheme block-drop": "path status output scheme setting bytes psnr"
+    " viewer_psnr plain_bytes plain_psnr",
     "decompress a.jpg -o b.png --scheme plain": "path status output scheme invented",
 }
 

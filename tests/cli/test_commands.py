@@ -130,7 +130,8 @@ def test_a_mistake_gets_one_line_and_changes_nothing(blockmend, line, code, word
 def test_a_folder_is_repaired_in_place_and_a_second_run_does_nothing(blockmend):
     put(CARD)
     code, lines, _ = blockmend("repair", "card", "--workers", "1")
-    assert (code, lines[-1]) == (1, "2 damaged, 1 intact, 1 failed, 1 other files passed over")
+    assert code == 1
+    assert lines[-1].startswith("2 damaged, 1 intact, 1 failed, 1 passed over (")
     after = listing()
     assert set(after) - set(CARD) == {"card/a.repaired.jpg", "card/found/FILE0001.repaired.jpg"}
     assert "2 skipped" in blockmend("repair", "card", "--workers", "1")[1][-1]

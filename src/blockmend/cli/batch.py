@@ -39,7 +39,7 @@ _SUMMARY_WORDS = {
     "unchecked": "unchecked",
     "failed": "failed",
     "skipped": "skipped (output exists)",
-    "ignored": "other files passed over",
+    "ignored": "passed over (no picture, or an output of ours)",
 }
 
 

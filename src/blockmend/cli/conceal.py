@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from blockmend.cli import options
-from blockmend.core.errors import ArgumentError
+from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.limits import MAX_PIXELS
 
 ALPHA = "alpha"
@@ -67,7 +67,8 @@ def conceal(
         if is_folder(losses.path) or is_video(losses.path):
             read = holes.needs_one_mask
         else:
-            read = holes.ByMask(lost_in(read_raster(mask, max_pixels), invert=invert_mask))
+            with naming(losses.path):
+                read = holes.ByMask(lost_in(read_raster(mask, max_pixels), invert=invert_mask))
     job = batch.mend_job(
         paths,
         output,

@@ -34,6 +34,10 @@ def damage(
     drop: Annotated[float | None, _option("SHARE", "In the file: cut out packets.")] = None,
     zero: Annotated[int | None, _option("N", "In the file: zero this many stretches.")] = None,
     cut: Annotated[float | None, _option("SHARE", "In the file: cut this off the end.")] = None,
+    drop_tiles: Annotated[float | None, _option("SHARE", "In JPEG 2000: cut out tiles.")] = None,
+    drop_packets: Annotated[
+        float | None, _option("SHARE", "In JPEG 2000: cut out whole packets of its own.")
+    ] = None,
     size: Annotated[
         int | None, _option("BYTES", "Of a packet or a stretch. [default: 256, 512]")
     ] = None,
@@ -58,7 +62,10 @@ def damage(
     from blockmend.formats.video.detection import is_video
 
     on_pixels = _given(pattern=pattern, rate=rate, block=block, packet=packet)
-    on_bytes = _given(flip=flip, zero=zero, drop=drop, cut=cut)
+    on_units = _given(**{"drop-tiles": drop_tiles, "drop-packets": drop_packets})
+    on_bytes = on_units | _given(flip=flip, zero=zero, drop=drop, cut=cut)
+    if len(on_units) > 1:
+        raise ArgumentError("give only one of --drop-tiles and --drop-packets")
     if on_bytes and (on_pixels or mask_out):
         raise ArgumentError(
             f"--{next(iter(on_bytes))} harms the file and --{next(iter(on_pixels), 'mask-out')}"
@@ -69,7 +76,8 @@ def damage(
     require_writable(output, force=force, inputs=[path])
     record: dict[str, Any] = {"path": path, "status": "damaged", "output": output}
     with naming(path):
-        stream = find_stream(path) if on_bytes and cut is None and spare is None else None
+        by_frames = on_bytes and not on_units and cut is None and spare is None
+        stream = find_stream(path) if by_frames else None
     files: dict[Path, bytes] = {}
     if stream:
         from blockmend.pipeline.video_damage import harm_frames
@@ -82,7 +90,7 @@ def damage(
         outcome = f"{hit:,} of its {frames:,} frames hit"
         record |= {"status": "damaged" if hit else "intact", "bytes": output.stat().st_size}
     elif on_bytes:
-        data, changed = _harmed(path, on_bytes, _given(size=size), burst, seed, spare)
+        data, changed = _harmed(path, on_bytes, _given(size=size), burst, seed, spare, max_pixels)
         files = {output: data}
         outcome = f"{len(data):,} bytes{'' if changed else ', of which none was hit'}"
         record |= {"status": "damaged" if changed else "intact", "bytes": len(data)}
@@ -121,12 +129,18 @@ def _harmed(
     burst: float,
     seed: int,
     spare: int | None,
+    max_pixels: int,
 ) -> tuple[bytes, bool]:
     from blockmend import channel
     from blockmend.formats.source import read_source
 
     data = original = read_source(path)
     with naming(path):
+        if flags := faults.keys() & {"drop-tiles", "drop-packets"}:
+            from blockmend.channel import jpeg2000
+
+            drop = jpeg2000.drop_tiles if "drop-tiles" in flags else jpeg2000.drop_packets
+            data = drop(data, faults[flags.pop()], seed=seed, max_pixels=max_pixels)
         if "flip" in faults:
             data = channel.flip_bits(data, faults["flip"], seed=seed, spare=spare)
         if "zero" in faults:

@@ -30,7 +30,10 @@ MaskOut = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist; never an input.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 Method = Annotated[
-    str, typer.Option(metavar="NAME", help="How to fill holes; see `blockmend methods`.")
+    str,
+    typer.Option(
+        "--method", "-m", metavar="NAME", help="How to fill holes; see `blockmend methods`."
+    ),
 ]
 Reference = Annotated[
     Path | None,

@@ -210,12 +210,13 @@ def _report(
         record = {"path": name, "status": status, **saved, "frames": summary.frames}
         record |= {"frames_mended": summary.mended, "frames_fallen_back": summary.cheaper}
         record |= {f"packets_{key}": count for key, count in asdict(packets).items()}
+        record["packets_repeated"] = record.pop("packets_duplicates")
         record["sender_restarts"] = record.pop("packets_restarts")
         record |= {"packets_overflowed": overflowed, "blocks_invented": summary.invented}
         terminal.say_json(record | {"invented": summary.invented / summary.blocks}, aside=quietly)
         return
     parts = [
-        f"{summary.frames:,} frames ({summary.mended:,} mended)",
+        f"{summary.frames:,} frame{'s' * (summary.frames != 1)} ({summary.mended:,} mended)",
         f"{packets.lost:,} of {packets.lost + packets.received:,} packets lost",
         f"{summary.invented:,} blocks invented ({summary.invented / summary.blocks:.1%})",
     ]

@@ -21,6 +21,8 @@ class Request:
     def __post_init__(self) -> None:
         one_of("scheme", self.scheme, names.SCHEMES)
         number("quality", self.quality, 1, 100)
+        if self.quality != names.DEFAULT_QUALITY and (self.size, self.qp) != (None, None):
+            raise ArgumentError("give only one of quality, size and qp")
         if self.size is not None:
             whole("size", self.size, 1)
         if self.qp is not None:

@@ -1,6 +1,7 @@
 """`conceal`: checks the caller's arrays, runs a method, and restores the caller's form."""
 
 import inspect
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -107,6 +108,8 @@ def _load(method: str, parameters: dict[str, Any]) -> Callable[..., Any]:
 
 
 def checked_image(image: ArrayLike) -> Array:
+    if isinstance(image, str | bytes | os.PathLike):
+        raise ArgumentError("the image must be an array, not a file; read it first")
     array = np.asarray(image)
     if array.ndim not in (2, 3) or array.size == 0:
         raise ArgumentError(f"the image must be (H, W) or (H, W, C), not {array.shape}")

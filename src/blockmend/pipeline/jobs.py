@@ -14,12 +14,13 @@ from blockmend.core.errors import ArgumentError, BlockmendError, OutputExistsErr
 from blockmend.core.types import ReadOptions, Received
 from blockmend.formats import registry
 from blockmend.formats.atomic import require_writable, write_file
+from blockmend.formats.jpeg.extent import is_scan_data
 from blockmend.formats.raster import masks
 from blockmend.formats.raster.encode import encode, require_suffix
 from blockmend.formats.source import read_source
 from blockmend.pipeline.api import filler, labelled
 from blockmend.pipeline.outcome import Outcome
-from blockmend.pipeline.outputs import Destination, is_our_output
+from blockmend.pipeline.outputs import MASK, Destination, is_our_output
 from blockmend.pipeline.result import Origin, Result
 from blockmend.pipeline.walk import Entry
 
@@ -66,7 +67,10 @@ class Job(ABC):
         if called_picture:
             return True
         with path.open("rb") as file:
-            return registry.find_reader(file.read(registry.HEAD_BYTES)) is not None
+            head = file.read(registry.HEAD_BYTES)
+        return registry.find_reader(head) is not None or (
+            self.options.reference is not None and is_scan_data(head)
+        )
 
     @abstractmethod
     def _run(self, entry: Entry) -> Iterator[Outcome]: ...
@@ -100,7 +104,10 @@ class MendJob(Job):
         return replace(self, outputs=outputs, masks=masks, companions=companions)
 
     def _wants(self, path: Path) -> bool:
-        return not is_our_output(path) and super()._wants(path)
+        # A data set has masks of its own, and its mirror needs them.
+        mirrors = self.outputs.folder is not None and self.read is registry.read
+        is_ours = is_our_output(path) and not (mirrors and path.stem.endswith(MASK))
+        return not is_ours and super()._wants(path)
 
     def _run(self, entry: Entry) -> Iterator[Outcome]:
         # The usual name needs no reading, which is what makes a second run quick.

@@ -35,6 +35,8 @@ class Destination:
         """What `-o` or `--mask-out` means for these inputs."""
         if given is None:
             return cls(tag)
+        if given == "-":
+            raise ArgumentError("only `receive` writes to standard output; give a file's name")
         place = Path(given)
         one_file = len(inputs) == 1 and not is_folder(inputs[0])
         if one_file and not is_folder(place) and not given.endswith(("/", os.sep)):

@@ -12,6 +12,9 @@ from blockmend.formats.raster.encode import encode
 from blockmend.formats.raster.picture import Raster
 from blockmend.formats.registry import PICTURE_SUFFIXES
 
+# These name other formats, so a JPEG under such a name would mislead.
+UNWRITTEN_SUFFIXES = frozenset((".heic", ".heif", ".jxl", ".dng", ".pdf", ".psd", ".svg"))
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -89,7 +92,7 @@ class Result:
 
     def _encoded(self, suffix: str) -> tuple[bytes, tuple[Finding, ...]]:
         mended = self._mended
-        if suffix not in PICTURE_SUFFIXES:
+        if suffix not in PICTURE_SUFFIXES | UNWRITTEN_SUFFIXES:
             suffix = self._suffixes[0]
         if suffix in self._suffixes and self._original is not None:
             return self._original, ()

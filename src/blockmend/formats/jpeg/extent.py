@@ -12,6 +12,7 @@ from blockmend.formats.jpeg.segments import DHT, DNL, DQT, DRI, EOI, METADATA, R
 
 # Random bytes put 0x00 or a restart number after 0xFF this often in a row once in 500 million.
 STUFFED_RUN_OF_SCAN_DATA = 6
+STUFFED_FOR_EACH_OTHER = 3
 LONGEST_CHAIN = 32
 # Each end marker inside a scan is held against all that follows it, so their number is capped.
 MOST_FALSE_ENDS = 64
@@ -70,6 +71,14 @@ class Markers:
             return True
         # Too little is left to tell by its stuffing, but the file ends as a picture does.
         return bool(codes[-1] == EOI and self.offsets[span][-1] == stop - 2 > start)
+
+
+def is_scan_data(data: bytes) -> bool:
+    """Whether bytes are stuffed as a scan's are, apart from blank stretches and a little noise."""
+    markers = Markers(data)
+    stuffed = int(np.count_nonzero(markers.codes == 0))
+    others = int(np.count_nonzero((markers.codes != 0xFF) & ~markers.restart)) - stuffed
+    return stuffed >= STUFFED_RUN_OF_SCAN_DATA and stuffed > STUFFED_FOR_EACH_OTHER * others
 
 
 _MAY_END_SCAN = np.isin(np.arange(256), (EOI, *BETWEEN_SCANS))

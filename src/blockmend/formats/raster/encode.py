@@ -34,7 +34,8 @@ def encode(raster: Raster, suffix: str) -> tuple[bytes, tuple[Finding, ...]]:
         raise ArgumentError(f"cannot be saved as {suffix}: {error}; try .tif") from error
     if not dropped:
         return data, ()
-    return data, (Finding("not-kept", f"{suffix} cannot hold {', '.join(dropped)}", "left out"),)
+    problem = f"{suffix} cannot hold {', '.join(dropped)}"
+    return data, (Finding("not-kept", problem, "saved without"),)
 
 
 def require_suffix(suffix: str) -> None:

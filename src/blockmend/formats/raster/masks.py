@@ -14,6 +14,8 @@ LOST_FROM_WHEN_LOSSY = 0.5
 # Less contrast than this share of white, in a lossy file, is noise on a blank sheet.
 LOSSY_NOISE = 0.06
 TWO_TONE_SHARE = 0.95
+# However soft its edges, a mask has some of its area near its darkest or its lightest.
+PURE_WITHIN, MOST_MID_TONES = 0.05, 0.8
 _LOSSY_FORMATS = ("jpeg", "avif")
 # From a picture as shown back to the picture as stored, for the orientations that swap its sides.
 _TO_STORED = {
@@ -36,6 +38,10 @@ def lost_in(mask: Raster, *, invert: bool = False) -> Bools:
     if high - low <= (LOSSY_NOISE if lossy else 0):
         return np.full(light.shape, (high > (0.5 if lossy else 0)) != invert)
     strength = (high - light if invert else light - low) / (high - low)
+    if (np.abs(strength - 0.5) < 0.5 - PURE_WITHIN).mean() > MOST_MID_TONES:
+        raise ArgumentError(
+            "looks like a photograph; a mask is black, and white where pixels are lost"
+        )
     return np.asarray(strength > (LOST_FROM_WHEN_LOSSY if lossy else LOST_FROM))
 
 
