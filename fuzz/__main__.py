@@ -26,12 +26,14 @@ def fuzz(name: str, seed: int, seconds: float, folder: Path) -> int:
     """Print what came of one target, and return how many different faults it showed."""
     target, last = TARGETS[name], folder / f"{name}.last"
     faults: set[str] = set()
-    spent, accepted = 0.0, 0
+    spent, accepted, armed = 0.0, 0, 0
     for number in itertools.count():
         if spent >= seconds:
             break
         last.write_bytes(data := target.case(seed, number))
-        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        # Arming starts a thread, which takes longer than a small input does.
+        if armed != (armed := int(time.monotonic())):
+            faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         fault, start = "", time.process_time()
         with event.install_recorder("numba:compile") as compiling:
             try:
