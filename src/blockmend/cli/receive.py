@@ -210,7 +210,6 @@ def _report(
         record = {"path": name, "status": status, **saved, "frames": summary.frames}
         record |= {"frames_mended": summary.mended, "frames_fallen_back": summary.cheaper}
         record |= {f"packets_{key}": count for key, count in asdict(packets).items()}
-        record["packets_repeated"] = record.pop("packets_duplicates")
         record["sender_restarts"] = record.pop("packets_restarts")
         record |= {"packets_overflowed": overflowed, "blocks_invented": summary.invented}
         terminal.say_json(record | {"invented": summary.invented / summary.blocks}, aside=quietly)
@@ -230,7 +229,7 @@ def _report(
         (summary.cheaper, "frames filled by a cheaper method, to keep up"),
         (overflowed, "packets dropped because the buffer was full"),
         (packets.late, "packets that came too late"),
-        (packets.duplicates, "duplicate packets"),
+        (packets.repeated, "duplicate packets"),
         (packets.ignored, "packets of another kind or sender"),
         (packets.restarts, "restarts of the sender"),
     ):

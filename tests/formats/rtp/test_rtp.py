@@ -150,7 +150,7 @@ def test_reordering_duplicates_and_wrapping_lose_nothing(seed):
     )
     assert [frame.source.status for frame in frames] == ["intact"] * 6
     assert [frame.source.place for frame in frames] == [TICKS * n for n in range(6)]
-    assert (tally.lost, tally.duplicates, tally.restarts) == (0, 15, 0)
+    assert (tally.lost, tally.repeated, tally.restarts) == (0, 15, 0)
 
 
 @pytest.mark.parametrize("count", [1, 4])

@@ -26,7 +26,7 @@ class Tally:
     received: int = 0
     lost: int = 0
     """Those that were never used, as far as sequence numbers show."""
-    duplicates: int = 0
+    repeated: int = 0
     late: int = 0
     """Among the lost: those that came after their frame had left."""
     ignored: int = 0
@@ -76,7 +76,7 @@ class _Sender:
     def add(self, packet: Packet, tally: Tally) -> None:
         number = self.number(packet)
         if number in self.seen:
-            tally.duplicates += 1
+            tally.repeated += 1
             return
         self.seen[number] = packet.timestamp
         if len(self.seen) > 2 * MOST_BEHIND:
