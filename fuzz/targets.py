@@ -14,7 +14,7 @@ from blockmend.formats import jbig
 from blockmend.formats.rtp import sdp
 from blockmend.formats.rtp.capture import Capture
 from blockmend.formats.rtp.packet import Datagram
-from blockmend.pipeline.reception import receive
+from blockmend.pipeline.video.reception import receive
 from fuzz import samples
 from fuzz.mutation import mutated
 

@@ -2,7 +2,7 @@
 
 import os
 
-from blockmend.pipeline.outcome import Outcome
+from blockmend.pipeline.batch.outcome import Outcome
 
 
 def die_on_seven(entry):

@@ -20,7 +20,7 @@ from blockmend.evaluation import psnr
 from blockmend.formats.raster.decode import read_raster
 from blockmend.formats.raster.encode import encode
 from blockmend.formats.raster.picture import Raster
-from blockmend.pipeline import workers
+from blockmend.pipeline.batch import workers
 
 PHOTO = data.chelsea()[60:188, 120:280].clip(20)
 Image.fromarray(PHOTO).save(_file := io.BytesIO(), "JPEG")

@@ -17,8 +17,8 @@ from skimage import data
 
 from blockmend.cli.app import run
 from blockmend.core.types import ReadOptions
-from blockmend.pipeline.jobs import CheckJob
-from blockmend.pipeline.walk import Entry
+from blockmend.pipeline.batch.jobs import CheckJob
+from blockmend.pipeline.batch.walk import Entry
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and signals")
 

@@ -21,7 +21,7 @@ from blockmend.channel.relay import LOOPBACK, Relay
 from blockmend.cli.app import run
 from blockmend.evaluation.metrics import psnr
 from blockmend.formats.rtp import listener
-from blockmend.pipeline.reception import Pacer
+from blockmend.pipeline.video.reception import Pacer
 
 
 @pytest.fixture(scope="module")
@@ -124,7 +124,7 @@ def test_the_rehearsal_loads_all_that_a_real_stream_needs(jpegs, tmp_path):
         import gc, sys
         from numba.core.registry import CPUDispatcher
         from blockmend.cli.app import run
-        from blockmend.pipeline.reception import warm_up
+        from blockmend.pipeline.video.reception import warm_up
 
         def loaded():
             kernels = (one for one in gc.get_objects() if type(one) is CPUDispatcher)

@@ -17,8 +17,8 @@ from skimage import data
 
 from blockmend.cli.app import run
 from blockmend.integrations import cluster
-from blockmend.pipeline import workers
-from blockmend.pipeline.walk import Entry
+from blockmend.pipeline.batch import workers
+from blockmend.pipeline.batch.walk import Entry
 
 Image.fromarray(data.chelsea()[60:124, 120:216]).save(_file := io.BytesIO(), "JPEG")
 INTACT = _file.getvalue()

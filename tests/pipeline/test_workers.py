@@ -5,8 +5,8 @@ from pathlib import Path
 
 from fatal_work import die_on_seven
 
-from blockmend.pipeline import workers
-from blockmend.pipeline.walk import Entry
+from blockmend.pipeline.batch import workers
+from blockmend.pipeline.batch.walk import Entry
 
 
 def test_a_worker_that_dies_costs_only_its_file_and_order_is_kept():

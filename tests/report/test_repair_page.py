@@ -16,7 +16,7 @@ from skimage import data
 
 from blockmend.cli.app import run
 from blockmend.core.types import Finding
-from blockmend.pipeline.outcome import Outcome
+from blockmend.pipeline.batch.outcome import Outcome
 from blockmend.pipeline.views import MARK_COLOUR, Views
 from blockmend.report import repairs
 

@@ -24,12 +24,12 @@ from blockmend.core.types import ReadOptions
 from blockmend.formats import registry as readers
 from blockmend.formats.raster.encode import require_suffix
 from blockmend.formats.video.detection import is_video
-from blockmend.pipeline import workers as pool
 from blockmend.pipeline.api import read_options
-from blockmend.pipeline.jobs import Job, MendJob
-from blockmend.pipeline.outcome import Outcome
-from blockmend.pipeline.outputs import MASK, REPAIRED, Destination
-from blockmend.pipeline.walk import Entry, is_folder, walk
+from blockmend.pipeline.batch import workers as pool
+from blockmend.pipeline.batch.jobs import Job, MendJob
+from blockmend.pipeline.batch.outcome import Outcome
+from blockmend.pipeline.batch.outputs import MASK, REPAIRED, Destination
+from blockmend.pipeline.batch.walk import Entry, is_folder, walk
 
 MOST_FINDINGS_SHOWN = 12
 REPORT_SUFFIXES = (".html", ".htm")

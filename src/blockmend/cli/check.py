@@ -18,7 +18,7 @@ def check(
     Writes nothing. Exits with 1 if any is damaged or cannot be read.
     """
     from blockmend.cli import batch
-    from blockmend.pipeline.video_jobs import CheckAnyJob
+    from blockmend.pipeline.batch.video_jobs import CheckAnyJob
 
     job = CheckAnyJob(options=batch.options_for(paths, reference, copies, max_pixels))
     batch.run(

@@ -95,8 +95,8 @@ def _share(text: str) -> float:
 
 def _pictures(paths: Sequence[Path]) -> list[Path]:
     from blockmend.formats.registry import PICTURE_SUFFIXES
-    from blockmend.pipeline.outputs import is_our_output
-    from blockmend.pipeline.walk import walk
+    from blockmend.pipeline.batch.outputs import is_our_output
+    from blockmend.pipeline.batch.walk import walk
 
     files = [
         entry.path

@@ -48,8 +48,8 @@ def conceal(
     from blockmend.formats.raster.masks import lost_in
     from blockmend.formats.video.detection import is_video
     from blockmend.pipeline import holes
-    from blockmend.pipeline.video_jobs import ConcealAnyJob
-    from blockmend.pipeline.walk import is_folder
+    from blockmend.pipeline.batch.video_jobs import ConcealAnyJob
+    from blockmend.pipeline.batch.walk import is_folder
 
     read: object
     losses: holes.MaskFile | holes.ByPaint | None = None

@@ -80,7 +80,7 @@ def damage(
         stream = find_stream(path) if by_frames else None
     files: dict[Path, bytes] = {}
     if stream:
-        from blockmend.pipeline.video_damage import harm_frames
+        from blockmend.pipeline.video.damaging import harm_frames
 
         faults = on_bytes | _given(size=size, burst=burst, seed=seed)
         with naming(path):
@@ -158,7 +158,7 @@ def _video_blacked_out(
     path: Path, output: Path, mask_out: Path, losses: dict[str, Any], force: bool, max_pixels: int
 ) -> float:
     from blockmend.formats.video.masks import require_mask_path
-    from blockmend.pipeline.video_damage import black_out
+    from blockmend.pipeline.video.damaging import black_out
 
     require_mask_path(mask_out)
     with naming(path):

@@ -19,7 +19,7 @@ from blockmend.core.limits import MAX_PIXELS
 
 if TYPE_CHECKING:
     from blockmend.formats.rtp.sdp import Session
-    from blockmend.pipeline.reception import Summary
+    from blockmend.pipeline.video.reception import Summary
 
 LOOPBACK = "127.0.0.1"
 STANDARD_OUTPUT = "-"
@@ -103,7 +103,7 @@ def receive(
 
         from blockmend.cli.compiling import announce_compiling
         from blockmend.formats.video.masks import require_mask_path, write_masks
-        from blockmend.pipeline import reception
+        from blockmend.pipeline.video import reception
 
         announce_compiling()
         masks = None

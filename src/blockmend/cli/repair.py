@@ -32,7 +32,7 @@ def repair(
     when -o asks for it.
     """
     from blockmend.cli import batch
-    from blockmend.pipeline.video_jobs import RepairAnyJob
+    from blockmend.pipeline.batch.video_jobs import RepairAnyJob
 
     job = batch.mend_job(
         paths,

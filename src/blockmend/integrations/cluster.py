@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from blockmend.core.errors import ArgumentError, BlockmendError
-from blockmend.pipeline.jobs import Job
-from blockmend.pipeline.outcome import Outcome
-from blockmend.pipeline.walk import Entry
-from blockmend.pipeline.workers import DIED, batched
+from blockmend.pipeline.batch.jobs import Job
+from blockmend.pipeline.batch.outcome import Outcome
+from blockmend.pipeline.batch.walk import Entry
+from blockmend.pipeline.batch.workers import DIED, batched
 
 BATCHES_AHEAD_PER_THREAD = 4
 # Workers may join at any time, so they are counted again after this many batches.

@@ -89,7 +89,7 @@ def check(
     """
     origin, options, stream = _gather(source, reference, copies, max_pixels)
     if stream:
-        from blockmend.pipeline import mjpeg
+        from blockmend.pipeline.video import mjpeg
 
         with naming(origin.path):
             account = mjpeg.check(stream, options)
@@ -146,7 +146,7 @@ def _pictures(
 
     def found() -> Generator[Callable[[], Result], None, None]:
         if stream:
-            from blockmend.pipeline import mjpeg
+            from blockmend.pipeline.video import mjpeg
 
             for data, received in mjpeg.pictures(stream, options, method):
                 log_picture(origin.path, received)

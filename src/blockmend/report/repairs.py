@@ -20,7 +20,7 @@ import jinja2
 from blockmend.core.errors import naming
 from blockmend.core.text import plain
 from blockmend.formats.atomic import drafted
-from blockmend.pipeline.outcome import Outcome
+from blockmend.pipeline.batch.outcome import Outcome
 from blockmend.pipeline.views import SIDE, Views
 
 STATUSES = ("damaged", "failed", "unchecked", "skipped", "intact")

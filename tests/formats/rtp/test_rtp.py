@@ -16,7 +16,7 @@ from blockmend.formats.rtp import ordering, reader, sdp
 from blockmend.formats.rtp.capture import Capture
 from blockmend.formats.rtp.ordering import Tally
 from blockmend.formats.rtp.packet import Datagram, parse
-from blockmend.pipeline.frames import mend_frames
+from blockmend.pipeline.video.jpeg_frames import mend_frames
 
 # Options for the encoder, and for the sender.
 FORMS = {

@@ -22,7 +22,7 @@ from blockmend.formats.rtp.rehearsal import rehearsal
 from blockmend.formats.video.masks import MaskWriter
 from blockmend.formats.video.signatures import STREAM_SUFFIXES
 from blockmend.formats.video.writing import write_video
-from blockmend.pipeline.frames import mend_frames
+from blockmend.pipeline.video.jpeg_frames import mend_frames
 
 CHEAPER_METHODS = ("live", "copy")
 # Each step down comes with this many more seconds of delay, or this share more of the buffer.

@@ -23,7 +23,7 @@ from blockmend.formats.video.masks import write_masks
 from blockmend.formats.video.reading import USUAL_RATE
 from blockmend.formats.video.signatures import STREAM_SUFFIXES
 from blockmend.formats.video.writing import KINDS, write_video
-from blockmend.pipeline.frames import MendedFrame, mend_frames
+from blockmend.pipeline.video.jpeg_frames import MendedFrame, mend_frames
 
 FORMAT = "mjpeg"
 MOST_FINDINGS = 1000

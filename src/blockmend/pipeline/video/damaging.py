@@ -12,7 +12,7 @@ from blockmend.formats.video.masks import write_masks
 from blockmend.formats.video.planes import Planes
 from blockmend.formats.video.reading import open_video
 from blockmend.formats.video.writing import write_video
-from blockmend.pipeline.mjpeg import Account, open_sink
+from blockmend.pipeline.video.mjpeg import Account, open_sink
 
 
 def black_out(

@@ -13,11 +13,11 @@ from blockmend.core.types import Status
 from blockmend.formats.atomic import UNFINISHED_PREFIX, require_writable
 from blockmend.formats.mjpeg.detection import Stream, find_stream
 from blockmend.formats.video.detection import is_video
+from blockmend.pipeline.batch.jobs import CheckJob, MendJob
+from blockmend.pipeline.batch.outcome import Outcome
+from blockmend.pipeline.batch.outputs import is_our_output
+from blockmend.pipeline.batch.walk import Entry
 from blockmend.pipeline.holes import ByPaint, MaskFile
-from blockmend.pipeline.jobs import CheckJob, MendJob
-from blockmend.pipeline.outcome import Outcome
-from blockmend.pipeline.outputs import is_our_output
-from blockmend.pipeline.walk import Entry
 
 LOSSLESS_SUFFIXES = (".mkv", ".y4m")
 
@@ -37,7 +37,7 @@ class CheckAnyJob(CheckJob):
         if (stream := find_stream(entry.path)) is None:
             yield from super()._run(entry)
             return
-        from blockmend.pipeline import mjpeg
+        from blockmend.pipeline.video import mjpeg
 
         account = mjpeg.check(stream, self.options)
         yield Outcome(entry.path, account.status, mjpeg.FORMAT, findings=account.findings)
@@ -75,7 +75,7 @@ class RepairAnyJob(_VideoJob):
             yield from super()._run(entry)
 
     def _repair(self, entry: Entry, stream: Stream) -> Outcome:
-        from blockmend.pipeline import mjpeg
+        from blockmend.pipeline.video import mjpeg
 
         inputs, output = self._inputs(entry), self.outputs.path(entry, mjpeg.suffixes(stream))
         mjpeg.require_video_name(stream, output)
@@ -118,7 +118,7 @@ class ConcealAnyJob(_VideoJob):
         if not is_video(entry.path):
             yield from super()._run(entry)
             return
-        from blockmend.pipeline.video import conceal_file
+        from blockmend.pipeline.video.concealing import conceal_file
 
         if self.losses is None:
             raise ArgumentError("--mask alpha is for pictures")

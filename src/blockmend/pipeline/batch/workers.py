@@ -12,8 +12,8 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 from blockmend.formats.atomic import remove_unfinished
-from blockmend.pipeline.outcome import Outcome
-from blockmend.pipeline.walk import Entry
+from blockmend.pipeline.batch.outcome import Outcome
+from blockmend.pipeline.batch.walk import Entry
 
 Work = Callable[[Entry], list[Outcome]]
 

@@ -19,10 +19,10 @@ from blockmend.formats.raster import masks
 from blockmend.formats.raster.encode import encode, require_suffix
 from blockmend.formats.source import read_source
 from blockmend.pipeline.api import filler, labelled
-from blockmend.pipeline.outcome import Outcome
-from blockmend.pipeline.outputs import MASK, Destination, is_our_output
+from blockmend.pipeline.batch.outcome import Outcome
+from blockmend.pipeline.batch.outputs import MASK, Destination, is_our_output
+from blockmend.pipeline.batch.walk import Entry
 from blockmend.pipeline.result import Origin, Result
-from blockmend.pipeline.walk import Entry
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from blockmend.core.errors import ArgumentError
-from blockmend.pipeline.walk import Entry, is_folder
+from blockmend.pipeline.batch.walk import Entry, is_folder
 
 REPAIRED = ".repaired"
 MASK = ".mask"

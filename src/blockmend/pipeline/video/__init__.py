@@ -1,0 +1,1 @@
+"""Streams of frames, from files and from the network."""
