@@ -14,11 +14,11 @@ from skimage import data
 
 import blockmend
 from blockmend.core.types import ReadOptions
-from blockmend.formats.jpeg import header
-from blockmend.formats.jpeg.analysis import analyse
-from blockmend.formats.jpeg.extent import Markers
-from blockmend.formats.jpeg.frame import ZIGZAG
-from blockmend.formats.jpeg.structure import parse
+from blockmend.formats.jpeg.codec.extent import Markers
+from blockmend.formats.jpeg.codec.frame import ZIGZAG
+from blockmend.formats.jpeg.codec.structure import parse
+from blockmend.formats.jpeg.headers import header
+from blockmend.formats.jpeg.recovery.analysis import analyse
 
 
 @functools.cache

@@ -12,8 +12,8 @@ import numpy as np
 import reedsolo
 from PIL import Image
 
-from blockmend.formats.jpeg.frame import ZIGZAG
-from blockmend.formats.jpeg.huffman import AC, DC, STANDARD
+from blockmend.formats.jpeg.codec.frame import ZIGZAG
+from blockmend.formats.jpeg.codec.huffman import AC, DC, STANDARD
 from blockmend.formats.ssdv.packet import SAMPLING, Identity
 from blockmend.formats.ssdv.scan import quantisers
 

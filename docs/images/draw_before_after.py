@@ -21,7 +21,7 @@ import blockmend
 from blockmend.channel.jpeg2000 import drop_packets, drop_tiles
 from blockmend.cli.app import run
 from blockmend.core.limits import MAX_PIXELS
-from blockmend.formats.jpeg.encode import encode
+from blockmend.formats.jpeg.codec.encode import encode
 from blockmend.formats.jpeg2000.rebuild import rebuild
 from blockmend.formats.jpeg2000.tiles import survey
 from blockmend.formats.ssdv import hunt, scan

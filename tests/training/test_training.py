@@ -11,7 +11,7 @@ from skimage import data
 
 from blockmend.concealment.network.inputs import ESTIMATE, LOST
 from blockmend.concealment.network.session import open_session
-from blockmend.formats.jpeg.locate import hits
+from blockmend.formats.jpeg.resync.model import hits
 
 pytestmark = pytest.mark.training
 

@@ -1,6 +1,6 @@
 """Rebuild the classifier of flipped bits from folders of pictures.
 
-python -m training.hits PICTURES... -o src/blockmend/formats/jpeg/locate/hits.npz
+python -m training.hits PICTURES... -o src/blockmend/formats/jpeg/resync/model/hits.npz
 """
 
 import argparse
@@ -12,7 +12,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from blockmend.formats.jpeg.locate.hits import FEATURES
+from blockmend.formats.jpeg.resync.model.hits import FEATURES
 from training.hits.examples import pairs
 from training.patches import Patches, find_pictures, load
 

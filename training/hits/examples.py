@@ -5,11 +5,12 @@ import io
 import numpy as np
 from PIL import Image
 
-from blockmend.formats.jpeg import examine, sequence
-from blockmend.formats.jpeg.extent import Markers
-from blockmend.formats.jpeg.locate import hits
-from blockmend.formats.jpeg.locate.evidence import Evidence
-from blockmend.formats.jpeg.structure import parse
+from blockmend.formats.jpeg.codec.entropy import sequence
+from blockmend.formats.jpeg.codec.extent import Markers
+from blockmend.formats.jpeg.codec.structure import parse
+from blockmend.formats.jpeg.recovery import examine
+from blockmend.formats.jpeg.resync.model import hits
+from blockmend.formats.jpeg.resync.model.scan import Evidence
 
 SIDE = 384
 QUALITIES = (40, 60, 70, 75, 80, 85, 85, 90, 90, 92, 95, 95, 98)

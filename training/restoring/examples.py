@@ -13,7 +13,7 @@ from blockmend.compression.auto.sender import Sender
 from blockmend.compression.auto.tuning import DEFAULT_TUNING
 from blockmend.compression.colour import as_planes
 from blockmend.compression.planes import Planes
-from blockmend.formats.jpeg.pixels import FROM_RGB
+from blockmend.formats.jpeg.codec.pixels import FROM_RGB
 from training.generated import generate
 from training.restoring.loss import errors
 from training.restoring.model import Restorer

@@ -10,7 +10,7 @@ import torch
 from onnx import helper, numpy_helper
 
 from blockmend.compression.auto.inputs import FACTS
-from blockmend.formats.jpeg.frame import COEFFICIENTS
+from blockmend.formats.jpeg.codec.frame import COEFFICIENTS
 from training.restoring.model import Restorer
 
 OPSET = 17

@@ -6,8 +6,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from blockmend.compression.auto.inputs import FACTS
-from blockmend.formats.jpeg.frame import BLOCK, COEFFICIENTS
-from blockmend.formats.jpeg.pixels import COSINES
+from blockmend.formats.jpeg.codec.frame import BLOCK, COEFFICIENTS
+from blockmend.formats.jpeg.codec.pixels import COSINES
 
 CELL = 4
 CELL_CHANNELS, BLOCK_CHANNELS = 48, 96

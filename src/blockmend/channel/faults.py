@@ -9,7 +9,7 @@ import numpy as np
 from blockmend.channel.packets import lost_packets
 from blockmend.core.checks import number, whole
 from blockmend.core.errors import ArgumentError
-from blockmend.formats.jpeg.segments import SOI, SOS, segment_at
+from blockmend.formats.jpeg.codec.segments import SOI, SOS, segment_at
 
 LONGEST_BURST = 1_000_000
 

@@ -42,7 +42,7 @@ def decompress(
     from blockmend.cli.pictures import encoded, require_outputs
     from blockmend.compression.receiving import receive
     from blockmend.formats.atomic import write_file
-    from blockmend.formats.jpeg.metadata import for_pixels
+    from blockmend.formats.jpeg.codec.metadata import for_pixels
     from blockmend.formats.raster.encode import require_suffix
     from blockmend.formats.raster.masks import as_raster
     from blockmend.formats.raster.picture import Raster

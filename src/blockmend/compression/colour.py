@@ -3,7 +3,7 @@
 import numpy as np
 
 from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.pixels import TO_RGB
+from blockmend.formats.jpeg.codec.pixels import TO_RGB
 
 NEUTRAL = 128
 

@@ -5,7 +5,7 @@ import numpy as np
 from blockmend.compression.scheme import Written
 from blockmend.concealment.published.grid import per_pixel
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.frame import BLOCK
+from blockmend.formats.jpeg.codec.frame import BLOCK
 
 DROPPED_COLOUR, EDGE_COLOUR = (0, 114, 178), (255, 220, 0)
 

@@ -13,8 +13,8 @@ from blockmend.compression.side_data import SideData
 from blockmend.core.errors import ArgumentError, LimitError, UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.pixels import FROM_RGB
-from blockmend.formats.jpeg.segments import Segment, segment_at
+from blockmend.formats.jpeg.codec.pixels import FROM_RGB
+from blockmend.formats.jpeg.codec.segments import Segment, segment_at
 
 UUID = bytes.fromhex("6b1c7e52a39d4f08b5e2d94c81f7a630")
 LARGEST_SIDE = 16384

@@ -10,9 +10,9 @@ from blockmend.compression.side_data import SideData
 from blockmend.core.errors import UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array
-from blockmend.formats.jpeg import display, metadata, structure
-from blockmend.formats.jpeg.extent import Markers
-from blockmend.formats.jpeg.segments import APP0, METADATA, Segment, segment_at
+from blockmend.formats.jpeg.codec import display, metadata, structure
+from blockmend.formats.jpeg.codec.extent import Markers
+from blockmend.formats.jpeg.codec.segments import APP0, METADATA, Segment, segment_at
 
 SIDE_MARKER = APP0 + 9
 LABEL = b"blockmend\0"

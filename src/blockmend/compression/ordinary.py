@@ -10,8 +10,8 @@ from blockmend.compression import jpeg_file
 from blockmend.compression.planes import Planes
 from blockmend.compression.scheme import ByQuality, Original, Written
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.frame import ZIGZAG
-from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.codec.frame import ZIGZAG
+from blockmend.formats.jpeg.codec.picture import Picture
 
 
 class OrdinaryWriter(ByQuality):

@@ -16,9 +16,9 @@ from blockmend.compression.scheme import Original
 from blockmend.core.errors import ArgumentError, LimitError, UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array, Metadata
-from blockmend.formats.jpeg.display import LIBJPEG_LARGEST_SIDE
-from blockmend.formats.jpeg.metadata import EXIF, ICC, MPF, XMP
-from blockmend.formats.jpeg.segments import APP0, APP1, APP2, APP14, COM, Segment
+from blockmend.formats.jpeg.codec.display import LIBJPEG_LARGEST_SIDE
+from blockmend.formats.jpeg.codec.metadata import EXIF, ICC, MPF, XMP
+from blockmend.formats.jpeg.codec.segments import APP0, APP1, APP2, APP14, COM, Segment
 from blockmend.formats.raster.decode import decode
 from blockmend.formats.raster.picture import ORIENTATION_TAG, Raster
 from blockmend.formats.source import Source, read_source

@@ -6,9 +6,9 @@ import numpy as np
 
 from blockmend.compression.colour import NEUTRAL
 from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.frame import BLOCK, COEFFICIENTS, Component, Frame
-from blockmend.formats.jpeg.picture import Picture
-from blockmend.formats.jpeg.pixels import BASIS, FROM_RGB
+from blockmend.formats.jpeg.codec.frame import BLOCK, COEFFICIENTS, Component, Frame
+from blockmend.formats.jpeg.codec.picture import Picture
+from blockmend.formats.jpeg.codec.pixels import BASIS, FROM_RGB
 
 
 class Planes:

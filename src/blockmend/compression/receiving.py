@@ -10,7 +10,7 @@ from blockmend.core.checks import one_of
 from blockmend.core.errors import ArgumentError, UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.segments import Segment
+from blockmend.formats.jpeg.codec.segments import Segment
 from blockmend.formats.raster.signatures import format_of
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from blockmend.core.types import Array, Bools
-from blockmend.formats.jpeg.segments import Segment
+from blockmend.formats.jpeg.codec.segments import Segment
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from blockmend.core.limits import MAX_PIXELS
 from blockmend.core.text import plain
 from blockmend.core.types import ReadOptions
 from blockmend.formats import registry
-from blockmend.formats.jpeg import metadata, reader
+from blockmend.formats.jpeg import reader
+from blockmend.formats.jpeg.codec import metadata
 from blockmend.formats.source import Source, read_source
 from blockmend.pipeline.api import filler
 from blockmend.pipeline.log import log_picture, logger

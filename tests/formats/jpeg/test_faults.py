@@ -25,7 +25,7 @@ from jpeg_samples import (
 )
 
 import blockmend
-from blockmend.formats.jpeg.locate.placement import Placer
+from blockmend.formats.jpeg.resync.solve.places import Placer
 
 NOISE = np.random.default_rng(7).bytes(4096)
 CODINGS = {

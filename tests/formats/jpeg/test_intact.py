@@ -20,7 +20,7 @@ from jpeg_samples import (
 )
 
 import blockmend
-from blockmend.formats.jpeg import huffman
+from blockmend.formats.jpeg.codec import huffman
 
 SMALL = photo()[100:190, 200:315]
 

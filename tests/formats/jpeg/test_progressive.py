@@ -16,7 +16,7 @@ from jpeg_samples import (
     viewer,
 )
 
-from blockmend.formats.jpeg.frame import ZIGZAG
+from blockmend.formats.jpeg.codec.frame import ZIGZAG
 
 FILE = jpeg(progressive=True, quality=90)
 TRUTH = pillow(FILE)

@@ -14,10 +14,10 @@ import blockmend
 from blockmend import channel
 from blockmend.cli.app import run
 from blockmend.evaluation.metrics import psnr
-from blockmend.formats.jpeg import pixels as reference
-from blockmend.formats.jpeg.analysis import analyse
-from blockmend.formats.jpeg.extent import Markers
-from blockmend.formats.jpeg.structure import parse
+from blockmend.formats.jpeg.codec import pixels as reference
+from blockmend.formats.jpeg.codec.extent import Markers
+from blockmend.formats.jpeg.codec.structure import parse
+from blockmend.formats.jpeg.recovery.analysis import analyse
 from blockmend.formats.mjpeg import bands, writing
 from blockmend.formats.mjpeg.detection import find_stream
 from blockmend.formats.mjpeg.splitting import split

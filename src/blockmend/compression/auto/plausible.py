@@ -11,8 +11,8 @@ from PIL.JpegImagePlugin import JpegImageFile
 from blockmend.compression.planes import tiles, transform
 from blockmend.concealment.published.grid import padded
 from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.frame import BLOCK, ZIGZAG
-from blockmend.formats.jpeg.pixels import BASIS
+from blockmend.formats.jpeg.codec.frame import BLOCK, ZIGZAG
+from blockmend.formats.jpeg.codec.pixels import BASIS
 
 # A block's correction is halved when its coefficients are this many steps, as a root mean square.
 DOUBTFUL_STEPS = 0.12

@@ -17,7 +17,7 @@ from blockmend.compression.colour import as_planes, store
 from blockmend.compression.side_data import unusable
 from blockmend.concealment.network.session import open_session
 from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.frame import BLOCK
+from blockmend.formats.jpeg.codec.frame import BLOCK
 
 WEIGHTS = Path(__file__).with_name("restorer-1.onnx")
 PARTS = 1

@@ -8,7 +8,7 @@ from blockmend.compression.auto.tuning import Tuning
 from blockmend.compression.auto.worth import Weights
 from blockmend.compression.planes import Planes, shrink, transform
 from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.encode import encode
+from blockmend.formats.jpeg.codec.encode import encode
 
 LARGEST_STEP = 255
 

@@ -8,7 +8,7 @@ import numpy as np
 from blockmend.compression.auto.worth import Weights
 from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.frame import COEFFICIENTS
+from blockmend.formats.jpeg.codec.frame import COEFFICIENTS
 
 # Symbols are JPEG's, 16 * run + size. An empty block gets a symbol of its own, since a
 # progressive scan codes a whole run of them as one.

@@ -12,7 +12,7 @@ from scipy import ndimage
 from blockmend.compression.auto.tuning import Tuning
 from blockmend.compression.planes import shrink
 from blockmend.core.types import Floats
-from blockmend.formats.jpeg.frame import BLOCK, ZIGZAG
+from blockmend.formats.jpeg.codec.frame import BLOCK, ZIGZAG
 
 FREQUENCIES = np.hypot(*np.divmod(ZIGZAG, BLOCK)).astype(np.float32)
 """In half cycles a block, in zigzag order."""

@@ -8,7 +8,7 @@ from blockmend.compression.planes import tiles
 from blockmend.concealment.api import conceal
 from blockmend.concealment.published.grid import padded, per_pixel
 from blockmend.core.types import Array, Bools
-from blockmend.formats.jpeg.frame import BLOCK
+from blockmend.formats.jpeg.codec.frame import BLOCK
 
 # These files carry no version, so nothing here may follow the method's defaults as they change.
 FROZEN = {

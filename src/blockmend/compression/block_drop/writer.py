@@ -12,9 +12,9 @@ from blockmend.compression.planes import Planes, tiles
 from blockmend.compression.scheme import ByQuality, Original, Written
 from blockmend.concealment.published.grid import padded
 from blockmend.core.types import Array, Bools
-from blockmend.formats.jpeg.encode import encode
-from blockmend.formats.jpeg.frame import BLOCK
-from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.codec.encode import encode
+from blockmend.formats.jpeg.codec.frame import BLOCK
+from blockmend.formats.jpeg.codec.picture import Picture
 
 # A block is put back if regrowing it adds more to its mean squared error, for each coefficient
 # that it saves.

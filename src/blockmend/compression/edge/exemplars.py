@@ -10,7 +10,7 @@ from blockmend.compression.edge.thinning import SQUARE, neighbour_counts
 from blockmend.compression.planes import tiles
 from blockmend.concealment.published.grid import per_pixel
 from blockmend.core.types import Array, Bools
-from blockmend.formats.jpeg.frame import BLOCK
+from blockmend.formats.jpeg.codec.frame import BLOCK
 
 NEAR_EDGE = 5
 STRUCTURAL_SHARE = 0.25

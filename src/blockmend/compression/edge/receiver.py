@@ -10,7 +10,7 @@ from blockmend.concealment.published.grid import per_pixel
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Array, Bools
 from blockmend.formats import jbig
-from blockmend.formats.jpeg.frame import BLOCK
+from blockmend.formats.jpeg.codec.frame import BLOCK
 
 PARTS = 2
 """The map of removed blocks, and the edges."""

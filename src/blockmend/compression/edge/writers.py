@@ -16,8 +16,8 @@ from blockmend.concealment.published.grid import padded, per_pixel
 from blockmend.concealment.published.harmonic import fill_harmonic
 from blockmend.core.types import Array, Bools
 from blockmend.formats import jbig
-from blockmend.formats.jpeg.encode import encode
-from blockmend.formats.jpeg.frame import BLOCK
+from blockmend.formats.jpeg.codec.encode import encode
+from blockmend.formats.jpeg.codec.frame import BLOCK
 
 QP_OF_DEFAULT_QUALITY = 24
 # Halving JPEG's tables gains about as much PSNR as this many QP.

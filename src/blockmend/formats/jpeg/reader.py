@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from blockmend.core.errors import LimitError, UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Finding, ReadOptions, Received
-from blockmend.formats.jpeg.extent import PICTURE_START, Markers
-from blockmend.formats.jpeg.picture import ALL
-from blockmend.formats.jpeg.structure import parse
+from blockmend.formats.jpeg.codec.extent import PICTURE_START, Markers
+from blockmend.formats.jpeg.codec.picture import ALL
+from blockmend.formats.jpeg.codec.structure import parse
 
 # A file with a damaged start is known by a frame and a scan within this many bytes.
 HEADER_SEARCH_BYTES = 1 << 18
@@ -35,9 +35,10 @@ def recognises(data: bytes) -> bool:
 def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
     """The file's picture. Any that trail it, as in an MPO, are kept but not read."""
     # These load Numba, which `recognises` should not pay for.
-    from blockmend.formats.jpeg import copies, header
-    from blockmend.formats.jpeg.analysis import Analysis, analyse
+    from blockmend.formats.jpeg.headers import header
     from blockmend.formats.jpeg.received import DamagedJpeg, WholeJpeg
+    from blockmend.formats.jpeg.recovery import copies
+    from blockmend.formats.jpeg.recovery.analysis import Analysis, analyse
 
     def analysed(candidate: bytes) -> Analysis:
         structure = header.own_structure(Markers(candidate))

@@ -7,12 +7,12 @@ import numpy as np
 
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Array, Filler, Finding, Mended, Received, Status
-from blockmend.formats.jpeg import display, metadata
-from blockmend.formats.jpeg.encode import encode
-from blockmend.formats.jpeg.mend import mend
-from blockmend.formats.jpeg.picture import Picture
-from blockmend.formats.jpeg.preview import Preview
-from blockmend.formats.jpeg.structure import Structure
+from blockmend.formats.jpeg.codec import display, metadata
+from blockmend.formats.jpeg.codec.encode import encode
+from blockmend.formats.jpeg.codec.picture import Picture
+from blockmend.formats.jpeg.codec.preview import Preview
+from blockmend.formats.jpeg.codec.structure import Structure
+from blockmend.formats.jpeg.fill.mend import mend
 
 SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
 

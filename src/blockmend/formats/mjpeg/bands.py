@@ -10,9 +10,9 @@ import numpy as np
 from blockmend.core.kernel import float_kernel
 from blockmend.core.lanes import load, same, store
 from blockmend.core.types import Array, Bools, Floats
-from blockmend.formats.jpeg.frame import BLOCK, COEFFICIENTS, Frame
-from blockmend.formats.jpeg.picture import Picture
-from blockmend.formats.jpeg.pixels import BASIS, FROM_RGB, TO_RGB, set_missing
+from blockmend.formats.jpeg.codec.frame import BLOCK, COEFFICIENTS, Frame
+from blockmend.formats.jpeg.codec.picture import Picture
+from blockmend.formats.jpeg.codec.pixels import BASIS, FROM_RGB, TO_RGB, set_missing
 
 MIDDLE, WHITE = 128, 255
 

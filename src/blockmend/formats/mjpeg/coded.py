@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from blockmend.core.types import Finding, Status
-from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.codec.picture import Picture
 
 Item = TypeVar("Item")
 

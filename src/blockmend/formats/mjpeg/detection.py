@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from blockmend.formats.jpeg import segments
-from blockmend.formats.jpeg.extent import PICTURE_START
-from blockmend.formats.jpeg.segments import APP1, APP2, DECODED_FRAMES, SOS, Segment
+from blockmend.formats.jpeg.codec import segments
+from blockmend.formats.jpeg.codec.extent import PICTURE_START
+from blockmend.formats.jpeg.codec.segments import APP1, APP2, DECODED_FRAMES, SOS, Segment
 from blockmend.formats.raster.signatures import format_of
 from blockmend.formats.video.signatures import SIGNATURE_BYTES, container_of
 

@@ -11,13 +11,15 @@ from PIL import Image
 
 from blockmend.core.errors import LimitError, UnreadableError
 from blockmend.core.types import Array, Finding, ReadOptions
-from blockmend.formats.jpeg import display, examine, header
-from blockmend.formats.jpeg.analysis import analyse
-from blockmend.formats.jpeg.extent import Markers
-from blockmend.formats.jpeg.frame import Frame
-from blockmend.formats.jpeg.partial import LEVEL_BIT
-from blockmend.formats.jpeg.picture import Picture
-from blockmend.formats.jpeg.preview import Preview
+from blockmend.formats.jpeg.codec import display
+from blockmend.formats.jpeg.codec.extent import Markers
+from blockmend.formats.jpeg.codec.frame import Frame
+from blockmend.formats.jpeg.codec.picture import Picture
+from blockmend.formats.jpeg.codec.preview import Preview
+from blockmend.formats.jpeg.fill.partial import LEVEL_BIT
+from blockmend.formats.jpeg.headers import header
+from blockmend.formats.jpeg.recovery import examine
+from blockmend.formats.jpeg.recovery.analysis import analyse
 from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
 from blockmend.formats.mjpeg.detection import size_of

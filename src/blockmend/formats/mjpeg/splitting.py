@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import IO, NamedTuple
 
-from blockmend.formats.jpeg.extent import PICTURE_START
-from blockmend.formats.jpeg.segments import SOS
+from blockmend.formats.jpeg.codec.extent import PICTURE_START
+from blockmend.formats.jpeg.codec.segments import SOS
 from blockmend.formats.mjpeg.detection import PART_TYPE, header_segments
 
 CHUNK_BYTES = 1 << 20

@@ -9,11 +9,11 @@ import functools
 import numpy as np
 
 from blockmend.core.types import Array
-from blockmend.formats.jpeg import encode as jpeg
-from blockmend.formats.jpeg.frame import COEFFICIENTS, Frame
-from blockmend.formats.jpeg.huffman import AC, DC, STANDARD
-from blockmend.formats.jpeg.picture import Picture
-from blockmend.formats.jpeg.segments import DHT, SOS, Segment
+from blockmend.formats.jpeg.codec import encode as jpeg
+from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, Frame
+from blockmend.formats.jpeg.codec.huffman import AC, DC, STANDARD
+from blockmend.formats.jpeg.codec.picture import Picture
+from blockmend.formats.jpeg.codec.segments import DHT, SOS, Segment
 
 STANDARD_TABLES = Segment(
     DHT, b"".join(bytes([16 * k + n]) + t.counts + t.symbols for (k, n), t in STANDARD.items())

@@ -6,8 +6,8 @@ import numpy as np
 
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Array, Bools, Floats
-from blockmend.formats.jpeg.frame import BLOCK, Frame
-from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.codec.frame import BLOCK, Frame
+from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.mjpeg.bands import plane_of
 
 # The camera may have moved by this many blocks. So many blocks are compared to find out.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.rtp.runs import Run
 from blockmend.formats.rtp.tables import Tables
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array, Finding, Floats
-from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
 from blockmend.formats.rtp import placing, runs, tables, tinting
 from blockmend.formats.rtp.assembly import Arrival, assemble

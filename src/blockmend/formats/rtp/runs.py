@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockmend.core.types import Array
-from blockmend.formats.jpeg import sequence
-from blockmend.formats.jpeg.extent import Markers
-from blockmend.formats.jpeg.huffman import AC, DC, STANDARD
-from blockmend.formats.jpeg.segments import RESTART_NUMBERS
-from blockmend.formats.jpeg.sequence import Coding
-from blockmend.formats.jpeg.stream import Stream, unstuff
+from blockmend.formats.jpeg.codec.entropy import sequence
+from blockmend.formats.jpeg.codec.entropy.sequence import Coding
+from blockmend.formats.jpeg.codec.entropy.stream import Stream, unstuff
+from blockmend.formats.jpeg.codec.extent import Markers
+from blockmend.formats.jpeg.codec.huffman import AC, DC, STANDARD
+from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.rtp.assembly import Stretch
 from blockmend.formats.rtp.packet import Shape
 from blockmend.formats.rtp.tables import frame_of

@@ -5,8 +5,8 @@ import struct
 
 import numpy as np
 
-from blockmend.formats.jpeg.frame import COEFFICIENTS, ZIGZAG, Component, Frame
-from blockmend.formats.jpeg.segments import APP0, DQT, DRI, SOF0, SOF1, SOS, Segment
+from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, ZIGZAG, Component, Frame
+from blockmend.formats.jpeg.codec.segments import APP0, DQT, DRI, SOF0, SOF1, SOS, Segment
 from blockmend.formats.mjpeg.writing import STANDARD_TABLES
 from blockmend.formats.rtp.packet import Packet, Shape
 

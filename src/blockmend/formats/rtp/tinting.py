@@ -7,8 +7,8 @@ import numpy as np
 
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Array, Bools, Floats
-from blockmend.formats.jpeg.frame import BLOCK
-from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.codec.frame import BLOCK
+from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.rtp.guide import Guide, levels_of
 from blockmend.formats.rtp.placing import misfit
 from blockmend.formats.rtp.runs import Run

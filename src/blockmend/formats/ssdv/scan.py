@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockmend.core.types import Array, Bools
-from blockmend.formats.jpeg import sequence
-from blockmend.formats.jpeg.frame import ZIGZAG, Component, Frame
-from blockmend.formats.jpeg.huffman import AC, DC, STANDARD
-from blockmend.formats.jpeg.picture import Picture
-from blockmend.formats.jpeg.sequence import Coding
-from blockmend.formats.jpeg.stream import to_words
+from blockmend.formats.jpeg.codec.entropy import sequence
+from blockmend.formats.jpeg.codec.entropy.sequence import Coding
+from blockmend.formats.jpeg.codec.entropy.stream import to_words
+from blockmend.formats.jpeg.codec.frame import ZIGZAG, Component, Frame
+from blockmend.formats.jpeg.codec.huffman import AC, DC, STANDARD
+from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.ssdv.packet import SAMPLING, Identity, Packet
 
 # Percentages by quality level, and the tables that they scale. These are not quite those of T.81.

@@ -14,7 +14,7 @@ from blockmend.core.errors import ArgumentError, BlockmendError, OutputExistsErr
 from blockmend.core.types import ReadOptions, Received
 from blockmend.formats import registry
 from blockmend.formats.atomic import require_writable, write_file
-from blockmend.formats.jpeg.extent import is_scan_data
+from blockmend.formats.jpeg.codec.extent import is_scan_data
 from blockmend.formats.raster import masks
 from blockmend.formats.raster.encode import encode, require_suffix
 from blockmend.formats.source import read_source

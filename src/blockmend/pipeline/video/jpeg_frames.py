@@ -11,11 +11,11 @@ from blockmend.concealment.temporal import registry
 from blockmend.concealment.temporal.frame import fill_frame
 from blockmend.concealment.temporal.views import UNKNOWN, Neighbour
 from blockmend.core.types import Bools, Floats
-from blockmend.formats.jpeg import metadata
-from blockmend.formats.jpeg.frame import Frame
-from blockmend.formats.jpeg.mend import mend
-from blockmend.formats.jpeg.partial import LEVEL_BIT
-from blockmend.formats.jpeg.picture import Picture
+from blockmend.formats.jpeg.codec import metadata
+from blockmend.formats.jpeg.codec.frame import Frame
+from blockmend.formats.jpeg.codec.picture import Picture
+from blockmend.formats.jpeg.fill.mend import mend
+from blockmend.formats.jpeg.fill.partial import LEVEL_BIT
 from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
 from blockmend.formats.mjpeg.detection import size_of

@@ -11,7 +11,7 @@ from typing import Any
 from blockmend.core.errors import ArgumentError, UnreadableError, naming
 from blockmend.core.types import Array, Filler, Finding, Mended, ReadOptions, Received, Status
 from blockmend.formats.atomic import drafted
-from blockmend.formats.jpeg import display
+from blockmend.formats.jpeg.codec import display
 from blockmend.formats.jpeg.received import SUFFIXES
 from blockmend.formats.mjpeg import reader, sinks
 from blockmend.formats.mjpeg.coded import CodedFrame

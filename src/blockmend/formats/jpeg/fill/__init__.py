@@ -1,0 +1,1 @@
+"""Fills what a picture of coefficients lacks, through a concealment method."""

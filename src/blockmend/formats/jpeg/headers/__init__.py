@@ -1,0 +1,1 @@
+"""Settles on the header under which a file's scans are read."""

@@ -1,0 +1,151 @@
+"""Joins several damaged copies of one file, byte by byte, taking the good parts of each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from blockmend.core.errors import UnreadableError
+from blockmend.core.types import Finding
+from blockmend.formats.jpeg.recovery import account
+from blockmend.formats.jpeg.recovery.alignment import Dispute, align
+from blockmend.formats.jpeg.recovery.analysis import Analysis
+from blockmend.formats.jpeg.resync.evidence import mcu_fit
+
+Analyser = Callable[[bytes], Analysis]
+# Two files that disagree in more than this share of what both hold are not the same file.
+MOST_DISPUTED_SHARE = 0.6
+# A third copy settles a dispute when it holds one side with this many bytes around it.
+VOTE_CONTEXT = 12
+MOST_VOTES = 2000
+# A fault is located to within an MCU or so of its first wrong byte.
+BLAME_BYTES = 48
+FAULT_COST, LOST_MCU_COST = 30.0, 4.0
+SOUND_BONUS, CLEARLY_BETTER = 1e9, 4.0
+# A download that began again repeats this much of the file's start, at the least.
+RESTART_PREFIX = 256
+
+
+def best_of(data: bytes, copies: tuple[bytes, ...], analyse: Analyser) -> Analysis:
+    """The analysis of a file, completed from its copies if it is damaged."""
+    own = _tried(data, analyse, must=not copies)
+    if own and not own.findings and not copies:
+        return own
+    notes = []
+    again = data.find(data[:RESTART_PREFIX], RESTART_PREFIX) if len(set(data[:64])) > 4 else -1
+    if again > 0 and (own is None or (own.findings and again < own.structure.scans[-1].far_stop)):
+        problem = "the file breaks off and then starts again from its beginning"
+        notes.append(Finding("inserted", problem, "took the good parts of both attempts", again))
+        data, copies = data[again:], (data[:again], *copies)
+    elif own and not copies:
+        return own
+    from_file = len(notes)
+    for number, copy in enumerate(copies):
+        joined = _join(data, copy, copies[number + 1 :] + copies[:number], analyse)
+        name = f"copy {number + 1 - from_file}"
+        if number >= from_file and joined is None:
+            notes.append(Finding("copy", f"{name} is not the same picture", "left it out"))
+        elif number >= from_file and joined and joined.taken:
+            action = f"took {joined.taken:,} bytes from {name}"
+            notes.append(Finding("copy", "bytes are wrong or missing", action, joined.first))
+        data = joined.data if joined else data
+    if own and not own.findings and data == own.structure.data:
+        return own
+    analysis = analyse(data)
+    analysis.findings[:0] = notes
+    return analysis
+
+
+@dataclass(frozen=True)
+class _Joined:
+    data: bytes
+    taken: int
+    first: int | None
+
+
+def _tried(data: bytes, analyse: Analyser, must: bool = False) -> Analysis | None:
+    try:
+        return analyse(data)
+    except UnreadableError:
+        if must:
+            raise
+        return None
+
+
+def _join(
+    ours: bytes, theirs: bytes, others: tuple[bytes, ...], analyse: Analyser
+) -> _Joined | None:
+    disputes, agreed = align(ours, theirs)
+    contested = sum(min(len(d.ours), len(d.theirs)) for d in disputes if d.winner is None)
+    if contested > MOST_DISPUTED_SHARE * (contested + agreed):
+        return None
+    sides = [d.winner for d in disputes]
+    for number, dispute in enumerate(disputes[:MOST_VOTES]):
+        if sides[number] is None and others:
+            sides[number] = _vote(dispute, ours, theirs, others)
+    if None in sides:
+        troubles = []
+        for default in (0, 1):
+            data, spans = _build(
+                ours, theirs, disputes, [default if s is None else s for s in sides]
+            )
+            troubles.append(_troubles(_tried(data, analyse), spans))
+        # A file that shows no fault is only changed on clear evidence.
+        margin = CLEARLY_BETTER if np.mean(troubles[0]) < -SOUND_BONUS / 2 else 0
+        judged = zip(sides, *troubles, strict=True)
+        sides = [int(other < own - margin) if side is None else side for side, own, other in judged]
+    chosen = [d for d, side in zip(disputes, sides, strict=True) if side]
+    data, _ = _build(ours, theirs, disputes, sides)
+    taken = sum(max(len(d.theirs), 1) for d in chosen)
+    return _Joined(data, taken, chosen[0].ours.start if chosen else None)
+
+
+def _vote(dispute: Dispute, ours: bytes, theirs: bytes, others: tuple[bytes, ...]) -> int | None:
+    votes = []
+    for data, span in ((ours, dispute.ours), (theirs, dispute.theirs)):
+        version = data[max(span.start - VOTE_CONTEXT, 0) : span.stop + VOTE_CONTEXT]
+        votes.append(sum(version in other for other in others))
+    return None if votes[0] == votes[1] else int(votes[1] > votes[0])
+
+
+def _build(
+    ours: bytes, theirs: bytes, disputes: list[Dispute], sides: list[int | None]
+) -> tuple[bytes, list[range]]:
+    """The file with each dispute settled for a side, and where in it each one lies."""
+    out, spans, reached = bytearray(), [], 0
+    for dispute, side in zip(disputes, sides, strict=True):
+        out += ours[reached : dispute.ours.start]
+        source, span = (theirs, dispute.theirs) if side else (ours, dispute.ours)
+        spans.append(range(len(out), len(out) + len(span)))
+        out += source[span.start : span.stop]
+        reached = dispute.ours.stop
+    return bytes(out + ours[reached:]), spans
+
+
+def _troubles(analysis: Analysis | None, spans: list[range]) -> list[float]:
+    """For each span of the file, how wrong the picture looks where it is decoded."""
+    if analysis is None:
+        return [np.inf] * len(spans)
+    starts, stops = np.array([(span.start, span.stop) for span in spans]).T
+    # What lies outside the scans that were placed can only be judged by the file as a whole.
+    troubles = np.full(len(spans), float(len(analysis.findings)))
+    for scan in analysis.structure.scans:
+        faults = sum(scan.start <= (f.byte or 0) <= scan.far_stop for f in analysis.findings)
+        troubles[(stops >= scan.start) & (starts <= scan.far_stop)] = FAULT_COST * faults
+    for reading in analysis.readings:
+        layout, evidence = reading.layout, reading.layout.evidence
+        inside = (stops >= reading.scan.start) & (starts <= reading.examined.stop)
+        if not layout.placed or evidence.coding.grid.rows < 2:
+            continue
+        fit = np.zeros(len(evidence) + 1)
+        fit[layout.mcus[layout.present] + 1] = mcu_fit.unclipped(layout)[layout.present]
+        bits = (evidence.stream.bit(offsets[inside]) for offsets in (starts, stops))
+        first, last = (np.searchsorted(evidence.sequence.spans[:, 1], b, "right") for b in bits)
+        totals = np.cumsum(fit)
+        troubles[inside] = totals[first] - totals[np.minimum(last + 1, len(evidence))]
+        for gap in account.gaps(reading.examined, layout):
+            near = (stops + BLAME_BYTES >= gap.bytes_.start) & (
+                starts - BLAME_BYTES <= gap.bytes_.stop
+            )
+            troubles[near] += FAULT_COST + LOST_MCU_COST * len(gap.positions)
+    return [float(trouble) for trouble in troubles - SOUND_BONUS * (not analysis.findings)]

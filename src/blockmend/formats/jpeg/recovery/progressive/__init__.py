@@ -1,0 +1,1 @@
+"""The later scans of a progressive file."""

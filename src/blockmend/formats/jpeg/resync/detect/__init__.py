@@ -1,0 +1,1 @@
+"""Where the cuts are, and whether a sound scan hides one."""

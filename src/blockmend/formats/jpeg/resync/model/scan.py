@@ -1,0 +1,167 @@
+"""One decoded scan, and what can be measured on it before anything is placed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from blockmend.core.types import Array, Bools, Floats
+from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING, Pieces
+from blockmend.formats.jpeg.codec.entropy.sequence import Coding, Sequence
+from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK, Stream
+from blockmend.formats.jpeg.codec.frame import BLOCK
+from blockmend.formats.jpeg.resync.model import seams
+from blockmend.formats.jpeg.resync.model.seams import Seams
+from blockmend.formats.jpeg.resync.model.symbols import Plausibility
+
+HALF_RANGE = 128.0
+# No encoder makes a block whose mean lies this many levels past black or white.
+IMPOSSIBLE_LEVELS = 16.0
+# A long, healthy block must not hide a nonsensical one beside it.
+MOST_CREDIT = 6.0
+# The first and last interval of a piece may be true, and noise may add a few MCUs.
+UNMARKED_INTERVALS, FEW_MCUS = 3, 8
+
+
+@dataclass
+class Evidence:
+    """A scan's MCUs in stream order. Levels are those of 8-bit samples, centred on zero."""
+
+    stream: Stream
+    sequence: Sequence
+    pieces: Pieces
+    coding: Coding
+    steps: Array
+    """(components, 64): the quantisers, for samples of 8 bits."""
+    chroma: tuple[bool, ...]
+    """Which components are colour differences."""
+    detailed: Array | None = None
+    """For a DC scan: its blocks with the AC coefficients of later scans, to judge seams by."""
+    rises: Floats | None = None
+    """For a DC scan, (components, positions): how far the level rises down each MCU of the
+    picture, by those coefficients."""
+
+    @property
+    def blocks(self) -> Array:
+        return self.sequence.blocks if self.detailed is None else self.detailed
+
+    def __len__(self) -> int:
+        return len(self.sequence)
+
+    @property
+    def columns(self) -> int:
+        return self.coding.grid.columns
+
+    @property
+    def total(self) -> int:
+        """How many MCUs the picture has."""
+        return self.coding.grid.count
+
+    @property
+    def level_steps(self) -> Array:
+        """For each component, the levels that one step of DC is worth."""
+        return np.asarray(self.steps[:, 0] / BLOCK)
+
+    def is_impossible(self, levels: Array) -> Bools:
+        """Which of some (blocks of an MCU, MCUs) levels no picture can have."""
+        rounding = self.level_steps[self.coding.grid.channels, None]
+        return np.asarray(np.abs(levels) > HALF_RANGE + IMPOSSIBLE_LEVELS + rounding)
+
+    @cached_property
+    def levels(self) -> Floats:
+        """(blocks of an MCU, MCUs): the mean of each block."""
+        scale = self.level_steps[self.coding.grid.channels, None].astype(np.float32)
+        return np.asarray(np.ascontiguousarray(self.sequence.blocks[..., 0].T) * scale)
+
+    @cached_property
+    def mcu_levels(self) -> Floats:
+        """(components, MCUs): the mean of each MCU."""
+        channels = self.coding.grid.channels
+        return np.stack([self.levels[channels == c].mean(0) for c in range(len(self.chroma))])
+
+    @cached_property
+    def broken(self) -> Bools:
+        """The MCUs that are wrong for certain."""
+        sequence, broken = self.sequence, self.sequence.faulty.copy()
+        for bits in (self.stream.false_markers, self.stream.false_markers + 15):
+            holders = np.searchsorted(sequence.spans[:, 1], bits, "right")
+            holders = holders[holders < len(broken)]
+            broken[holders[sequence.spans[holders, 0] <= bits[: len(holders)]]] = True
+        blind_starts = sequence.firsts[:-1][self.stream.openers == AFTER_BLANK]
+        broken[blind_starts[blind_starts < len(broken)]] = True
+        self._condemn_unmarked(broken)
+        return broken
+
+    def _condemn_unmarked(self, broken: Bools) -> None:
+        """Data that runs on through the places of restart markers is another file's."""
+        firsts, pieces = self.sequence.firsts, self.pieces
+        overlong = np.flatnonzero(pieces.counts > UNMARKED_INTERVALS * pieces.interval + FEW_MCUS)
+        for piece in overlong if pieces.perfect.any() else ():
+            true_end = 0 if pieces.closers[piece] == NOTHING else pieces.interval
+            middle = broken[firsts[piece] + pieces.interval : firsts[piece + 1] - true_end]
+            ends = np.flatnonzero(np.concatenate([[True], middle, [True]]))
+            for n in np.flatnonzero(np.diff(ends) > pieces.interval + FEW_MCUS):
+                middle[ends[n] : ends[n + 1] - 1] = True
+
+    @cached_property
+    def in_perfect_piece(self) -> Bools:
+        """The MCUs of intervals whose markers, count and syntax are all as they should be."""
+        firsts = self.sequence.firsts
+        unbroken = np.diff(np.concatenate([[0], np.cumsum(self.broken)])[firsts]) == 0
+        return np.repeat(self.pieces.perfect & unbroken, np.diff(firsts))
+
+    @cached_property
+    def after_lost_rounds(self) -> Bools:
+        """The pieces before which the search has found that whole rounds of markers are gone."""
+        return np.zeros(len(self.pieces.counts), bool)
+
+    @property
+    def vertical(self) -> Seams:
+        return self._vertical[0]
+
+    @property
+    def horizontal(self) -> Seams:
+        return self._horizontal[0]
+
+    @property
+    def both_axes(self) -> tuple[tuple[Seams, Seams], tuple[Seams, Seams]]:
+        """The outer and inner seams, first the vertical and then the horizontal."""
+        return self._vertical, self._horizontal
+
+    @cached_property
+    def inner_fit(self) -> Floats:
+        """The evidence that the blocks within each MCU belong together."""
+        scores = [inner.score(inner.trailing, inner.leading) for _, inner in self.both_axes]
+        return np.asarray(np.sum(scores, 0))
+
+    @cached_property
+    def follow_fit(self) -> Floats:
+        """The evidence that each MCU lies just right of the one before it in the stream."""
+        rims, fit = self.horizontal, np.zeros(len(self), np.float32)
+        fit[1:] = rims.score(rims.trailing[..., :-1], rims.leading[..., 1:])
+        return fit
+
+    @cached_property
+    def model(self) -> Plausibility:
+        return Plausibility(self.sequence.blocks, self.coding, ~self.broken)
+
+    @cached_property
+    def plausibility(self) -> Floats:
+        """The evidence that each MCU is true data and not noise."""
+        scores = self.model.of_blocks(self.sequence.blocks, np.arange(len(self)))
+        return np.asarray(np.minimum(scores, MOST_CREDIT).sum(1))
+
+    @cached_property
+    def _vertical(self) -> tuple[Seams, Seams]:
+        return self.measure(self.blocks, vertical=True)
+
+    @cached_property
+    def _horizontal(self) -> tuple[Seams, Seams]:
+        return self.measure(self.blocks, vertical=False)
+
+    def measure(self, blocks: Array, vertical: bool) -> tuple[Seams, Seams]:
+        """The outer and inner seams of MCUs that are coded as this scan's are."""
+        models = [seams.CHROMA if chroma else seams.LUMA for chroma in self.chroma]
+        return seams.measure(
+            blocks, self.coding.grid, self.steps[:, : blocks.shape[2]], models, vertical
+        )
