@@ -52,8 +52,9 @@ FUNCTIONS = {
 }
 WRITING = "-o --output --force --json --max-pixels"
 FLAGS = {
-    "repair": f"{WRITING} --reference --copy --method --mask-out --report --workers --scheduler",
-    "check": "--reference --copy --json --workers --scheduler --max-pixels",
+    "repair": f"{WRITING} --reference --copy --method --mask-out --report --workers --scheduler"
+    " --explain",
+    "check": "--reference --copy --json --workers --scheduler --max-pixels --explain",
     "conceal": f"{WRITING} --mask --lost-color --invert-mask --method --mask-out --workers",
     "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out",
     "methods": "--video --json",
@@ -64,7 +65,7 @@ FLAGS = {
     "compress": f"{WRITING} --scheme --quality --size --qp --remove --strip --flatten --map-out",
     "decompress": f"{WRITING} --scheme --mask-out",
 }
-OUTCOME = "path status format picture findings output mask invented error"
+OUTCOME = "path status format picture findings output mask invented error adjusted"
 FINDING = "kind problem action byte rows"
 FIELDS = {
     "check cut.jpg": OUTCOME,
@@ -106,6 +107,7 @@ def test_results_and_errors_keep_their_attributes():
     result, verdict = blockmend.repair(CUT), blockmend.check(CUT)
     assert (result.image.shape, result.image.dtype) == ((64, 80, 3), "uint8")
     assert (result.mask.shape, result.mask.dtype, result.label) == ((64, 80), bool, "")
+    assert (result.adjusted.shape, result.adjusted.dtype) == ((64, 80), bool)
     assert_keeps(result.save, "path, *, force=False")
     for one in (result, verdict):
         assert (one.status, one.format, one.findings[0].kind) == ("damaged", "jpeg", "truncated")

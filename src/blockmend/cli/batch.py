@@ -48,12 +48,16 @@ def is_one_file(paths: Sequence[Path]) -> bool:
 
 
 def options_for(
-    paths: Sequence[Path], reference: Path | None, copies: Sequence[Path] | None, max_pixels: int
+    paths: Sequence[Path],
+    reference: Path | None,
+    copies: Sequence[Path] | None,
+    max_pixels: int,
+    explain: bool = False,
 ) -> ReadOptions:
     """Reader options from the command line."""
     if copies and not is_one_file(paths):
         raise ArgumentError("--copy names copies of one file, so give just one input")
-    return read_options(reference, copies or (), max_pixels)
+    return dataclasses.replace(read_options(reference, copies or (), max_pixels), explain=explain)
 
 
 def mend_job(
@@ -111,6 +115,8 @@ def run(
                 note(outcome)
                 if outcome.status != "ignored":
                     (_print_json if as_json else _print_text)(outcome)
+                for line in outcome.explanation:
+                    (terminal.tell if as_json else terminal.say)(f"  {line}")
             advance()
     if not alone:
         parts = [f"{counts[key]} {words}" for key, words in _SUMMARY_WORDS.items() if counts[key]]

@@ -8,6 +8,7 @@ def check(
     paths: options.Inputs,
     reference: options.Reference = None,
     copies: options.Copies = None,
+    explain: options.Explain = False,
     as_json: options.Json = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -20,7 +21,7 @@ def check(
     from blockmend.cli import batch
     from blockmend.pipeline.batch.video_jobs import CheckAnyJob
 
-    job = CheckAnyJob(options=batch.options_for(paths, reference, copies, max_pixels))
+    job = CheckAnyJob(options=batch.options_for(paths, reference, copies, max_pixels, explain))
     batch.run(
         job, paths, workers=workers, scheduler=scheduler, as_json=as_json, bad=("damaged", "failed")
     )

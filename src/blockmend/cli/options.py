@@ -29,6 +29,10 @@ MaskOut = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist; never an input.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+Explain = Annotated[
+    bool,
+    typer.Option("--explain", help="For a JPEG, also print each decision and its evidence."),
+]
 Method = Annotated[
     str,
     typer.Option(

@@ -21,6 +21,7 @@ def repair(
         Path | None,
         typer.Option(metavar="R.html", help="Also write a page that shows each repair."),
     ] = None,
+    explain: options.Explain = False,
     as_json: options.Json = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -41,7 +42,7 @@ def repair(
         method,
         kind=RepairAnyJob,
         force=force,
-        options=batch.options_for(paths, reference, copies, max_pixels),
+        options=batch.options_for(paths, reference, copies, max_pixels, explain),
         companions=tuple(filter(None, [reference, *(copies or ())])),
         with_views=report is not None,
     )

@@ -50,6 +50,8 @@ class ReadOptions:
     """An intact picture from the same camera, to borrow a header from."""
     copies: tuple[bytes, ...] = ()
     """Other damaged copies of the same file."""
+    explain: bool = False
+    """Whether to fill in `Received.explanation`."""
 
 
 class Filler(Protocol):
@@ -87,6 +89,8 @@ class Mended:
     """Bits a sample, when fewer than the array's type holds."""
     findings: tuple[Finding, ...] = ()
     """What only came to light while mending."""
+    adjusted: Callable[[], Bools] | None = None
+    """(H, W), true where pixels survived but were moved or given another DC offset."""
 
 
 class Received(ABC):
@@ -102,6 +106,8 @@ class Received(ABC):
     """Tells the pictures of one file apart; letters, digits and dashes. Numbers serve if empty."""
     viewable: bool = True
     """False when the input is no picture file itself, so that even an intact one needs saving."""
+    explanation: tuple[str, ...] = ()
+    """Lines that say what the reader decided, and on what evidence."""
 
     @abstractmethod
     def mend(self, fill: Filler) -> Mended:

@@ -5,6 +5,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from blockmend.core.errors import naming
 from blockmend.core.types import Array, Bools, Filler, Finding, Received, Status
 from blockmend.formats.atomic import require_writable, write_file
@@ -75,6 +77,13 @@ class Result:
         """(H, W), true where pixels were invented."""
         with naming(self._name):
             return self._mended.mask()
+
+    @functools.cached_property
+    def adjusted(self) -> Bools:
+        """(H, W), true where pixels survived but were moved or given another DC offset."""
+        if self._mended.adjusted is None:
+            return np.zeros_like(self.mask)
+        return self._mended.adjusted()
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> tuple[Finding, ...]:
         """Write the picture in the format that the name's ending asks for.

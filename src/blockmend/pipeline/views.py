@@ -8,14 +8,17 @@ from pathlib import Path
 import numpy as np
 from PIL import ExifTags, Image, ImageFile, Jpeg2KImagePlugin, JpegImagePlugin
 
-from blockmend.core.types import Array, Bools
+from blockmend.core.types import Array
 from blockmend.pipeline.result import Result
 
 SIDE = 1200
 QUALITY = 80
 # A picture is thinned out to about this many times the size shown, before it is filtered down.
 OVERSAMPLING = 3
-MARK_COLOUR = (255, 0, 200)
+ADJUSTED, INVENTED = 1, 2
+ADJUSTED_COLOUR, MARK_COLOUR = (0, 200, 255), (255, 0, 200)
+# Adjusted pixels may be most of a picture, so they let more of it through.
+OPACITY = bytes([0, 110, 255])
 _TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -36,7 +39,7 @@ class Views:
     after: bytes
     """A JPEG of the repair."""
     marks: bytes
-    """A PNG that is transparent but for the invented pixels."""
+    """A PNG that is transparent but for the adjusted and the invented pixels."""
     size: tuple[int, int]
 
     @property
@@ -49,24 +52,26 @@ class Views:
             return self
         before = _decoded(self.before, side) if self.before else None
         with Image.open(io.BytesIO(self.marks)) as marks:
-            return _views(before, _decoded(self.after, side), np.asarray(marks) > 0, side)
+            return _views(before, _decoded(self.after, side), np.asarray(marks), side)
 
 
 def views_of(damaged: bytes, result: Result, output: Path | None, max_pixels: int) -> Views:
     """The views of a file and of its repair, which was saved as `output`."""
     before, after = _as_viewed(damaged, max_pixels), _as_rgb(result.image, result.format)
-    mask = _pooled(result.mask, _fitted(after.size, SIDE))
+    size = _fitted(after.size, SIDE)
+    mask = np.where(_pooled(result.mask, size), INVENTED, ADJUSTED * _pooled(result.adjusted, size))
+    mask = mask.astype(np.uint8)
     if (turn := _turn(damaged, output)) is not None:
         before, after = before and before.transpose(turn), after.transpose(turn)
         mask = np.asarray(Image.fromarray(mask).transpose(turn))
     return _views(before, after, mask, SIDE)
 
 
-def _views(before: Image.Image | None, after: Image.Image, mask: Bools, side: int) -> Views:
+def _views(before: Image.Image | None, after: Image.Image, mask: Array, side: int) -> Views:
     size = _fitted(mask.shape[::-1], side)
-    marks = Image.fromarray(_pooled(mask, size).astype(np.uint8))
-    marks.putpalette((0, 0, 0, *MARK_COLOUR))
-    marks.save(file := io.BytesIO(), "PNG", transparency=0, bits=1)
+    marks = Image.fromarray(_pooled(mask, size))
+    marks.putpalette((0, 0, 0, *ADJUSTED_COLOUR, *MARK_COLOUR))
+    marks.save(file := io.BytesIO(), "PNG", transparency=OPACITY, bits=2)
     # A damaged header may claim another shape, and a viewer believes it.
     shown = _jpeg(before, _fitted(before.size, side)) if before else None
     return Views(shown, _jpeg(after, size), file.getvalue(), size)
@@ -120,10 +125,10 @@ def _fitted(size: tuple[int, ...], side: int) -> tuple[int, int]:
     return max(1, round(size[0] * scale)), max(1, round(size[1] * scale))
 
 
-def _pooled(mask: Bools, size: tuple[int, int]) -> Bools:
-    """True where any of the pixels that it stands for is, so that no small hole vanishes."""
+def _pooled(mask: Array, size: tuple[int, int]) -> Array:
+    """The most of the pixels that each stands for, so that no small hole vanishes."""
     for axis, length in enumerate(size[::-1]):
-        mask = np.logical_or.reduceat(mask, np.arange(length) * mask.shape[axis] // length, axis)
+        mask = np.maximum.reduceat(mask, np.arange(length) * mask.shape[axis] // length, axis)
     return mask
 
 

@@ -230,3 +230,14 @@ def test_a_last_run_that_a_false_gap_crowded_out_comes_back(monkeypatch):
     for share in (0.6, 0.3):
         damaged = replaced(damaged, inside(file, share), *DAMAGE["zeros"])
     assert repair(damaged).mask.mean() < 0.07
+
+
+@pytest.mark.parametrize("coding", CODINGS)
+def test_every_pixel_that_a_viewer_shows_otherwise_is_invented_or_adjusted(coding):
+    file = jpeg(**CODINGS[coding])
+    damaged = replaced(file, inside(file, 0.5), 400, b"")
+    result = repair(damaged)
+    changed = np.atleast_3d(np.abs(result.image.astype(int) - viewer(damaged))).max(2) > 8
+    assert (changed & ~result.mask & ~result.adjusted).mean() < 0.02
+    assert not (result.mask & result.adjusted).any()
+    assert not result.adjusted[:160].any()

@@ -9,7 +9,7 @@ from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Array, Filler, Finding, Mended, Received, Status
 from blockmend.formats.jpeg.codec import display, metadata
 from blockmend.formats.jpeg.codec.encode import encode
-from blockmend.formats.jpeg.codec.picture import Picture
+from blockmend.formats.jpeg.codec.picture import Picture, pixel_mask
 from blockmend.formats.jpeg.codec.preview import Preview
 from blockmend.formats.jpeg.codec.structure import Structure
 from blockmend.formats.jpeg.fill.mend import mend
@@ -24,6 +24,9 @@ def mended(
     invented = picture.missing != 0
     invented[picture.guessed] = True
     frame, cells = picture.frame, picture.cell_mask(invented)
+    adjusted = np.zeros_like(invented)
+    adjusted[picture.adjusted] = True
+    adjusted_cells = picture.cell_mask(adjusted) & ~cells
     picture.metadata, findings = metadata.keepable(picture.metadata, trailer)
     if mend(picture, fill, preview):
         problem = "the file holds a small copy of the picture"
@@ -33,7 +36,8 @@ def mended(
     own_pixels = None if display.pillow_reads(frame) else display.by_ourselves(picture)
     return Mended(
         image=functools.cache(lambda: _shown(data) if own_pixels is None else own_pixels),
-        mask=lambda: cells.repeat(8, 1)[:, : frame.width].repeat(8, 0)[: frame.height],
+        mask=lambda: pixel_mask(cells, frame),
+        adjusted=lambda: pixel_mask(adjusted_cells, frame),
         encode=lambda: data,
         metadata=metadata.for_pixels(picture.metadata),
         cmyk=len(frame.components) == 4,

@@ -82,7 +82,7 @@ class CheckJob(Job):
 
     def _run(self, entry: Entry) -> Iterator[Outcome]:
         for label, found in labelled(self.read(read_source(entry.path), self.options)):
-            yield Outcome(entry.path, found.status, found.format, label or None, found.findings)
+            yield _outcome(entry, label, found)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,24 +132,24 @@ class MendJob(Job):
             require_writable(output, force=self.force, inputs=origin.inputs)
         if self.masks is not None and (damaged or self.masks.file is not None):
             mask = self.masks.path(entry, (".png",), label)
-        findings, invented, views = received.findings, 0.0, None
+        findings, invented, adjusted, views = received.findings, 0.0, 0.0, None
         if output or mask:
             result = Result(received, filler(self.method), origin)
             # The mask goes first: once the picture is there, a later run takes both for done.
             if mask:
                 self._save_mask(result, mask, output, origin)
             findings = result.findings + (result.save(output, force=self.force) if output else ())
-            invented = np.count_nonzero(result.mask) / result.mask.size if damaged else 0.0
+            if damaged:
+                masks = result.mask, result.adjusted
+                invented, adjusted = (np.count_nonzero(one) / one.size for one in masks)
             if damaged and self.with_views:
                 from blockmend.pipeline.views import views_of
 
                 # The repair is saved, and stays a success if it cannot be shown.
                 with contextlib.suppress(BlockmendError, MemoryError):
                     views = views_of(origin.data, result, output, self.options.max_pixels)
-        status, kind = received.status, received.format
-        return Outcome(
-            entry.path, status, kind, label or None, findings, output, mask, invented, views=views
-        )
+        outcome = replace(_outcome(entry, label, received), output=output, mask=mask, views=views)
+        return replace(outcome, findings=findings, invented=invented, adjusted=adjusted)
 
     def _save_mask(self, result: Result, path: Path, output: Path | None, origin: Origin) -> None:
         with naming(path):
@@ -159,6 +159,11 @@ class MendJob(Job):
             data, _ = encode(masks.as_raster(result.mask), path.suffix)
         # In a folder, a mask with no picture is what a killed run left behind.
         write_file(path, data, force=self.force or not self.alone, inputs=origin.inputs)
+
+
+def _outcome(entry: Entry, label: str, found: Received) -> Outcome:
+    known = found.status, found.format, label or None, found.findings
+    return Outcome(entry.path, *known, explanation=found.explanation)
 
 
 def _hides_interrupt(error: BaseException | None) -> bool:

@@ -29,6 +29,10 @@ class Outcome:
     """The cause of a failure."""
     views: "Views | None" = None
     """Only when a report is wanted."""
+    adjusted: float | None = None
+    """The share of pixels that survived, but were moved or given another DC offset."""
+    explanation: tuple[str, ...] = ()
+    """Only with `--explain`."""
 
     @property
     def name(self) -> str:
@@ -41,8 +45,9 @@ class Outcome:
             return f"{self.output} exists"
         parts = [self.error] if self.error else []
         if self.invented:
-            share = f"{self.invented:.1%}" if self.invented >= 0.001 else "under 0.1%"
-            parts.append(f"{share} of the pixels invented")
+            parts.append(f"{_percent(self.invented)} of the pixels invented")
+        if self.adjusted:
+            parts.append(f"{_percent(self.adjusted)} moved or corrected in colour")
         if self.output:
             parts.append(f"saved as {self.output}")
         if self.mask:
@@ -51,5 +56,10 @@ class Outcome:
 
     def record(self) -> dict[str, Any]:
         """The fields that `--json` prints."""
-        record = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "views"}
+        names = (one.name for one in fields(self) if one.name not in ("views", "explanation"))
+        record = {name: getattr(self, name) for name in names}
         return record | {"findings": [asdict(finding) for finding in self.findings]}
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"

@@ -33,6 +33,8 @@ class Picture:
     metadata: list[Segment] = field(default_factory=list)
     guessed: Array = field(default_factory=lambda: np.zeros(0, int))
     """Blocks that are complete but rest on a guess, and so count as invented."""
+    adjusted: Array = field(default_factory=lambda: np.zeros(0, int))
+    """Blocks that survived, but were moved or given another DC offset."""
 
     @classmethod
     def blank(cls, frame: Frame, quantisers: tuple[Array, ...]) -> "Picture":
@@ -57,3 +59,8 @@ class Picture:
             across = (np.arange(4, columns, 8) / wide).astype(int)
             cells |= flagged[frame.plane(component)][down][:, across]
         return cells
+
+
+def pixel_mask(cells: Bools, frame: Frame) -> Bools:
+    """(H, W), from `Picture.cell_mask`."""
+    return cells.repeat(8, 1)[:, : frame.width].repeat(8, 0)[: frame.height]

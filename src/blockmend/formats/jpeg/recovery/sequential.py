@@ -63,6 +63,7 @@ class ScanReading:
             levels = np.clip(blocks[..., 0] + offsets[number], -largest, largest - 1)
             picture.blocks[order[first:last], 0] = levels << shift
             picture.missing[order[first:last]] &= ~band_bits(0, width - 1)
+        picture.adjusted = np.append(picture.adjusted, order[layout.adjusted])
         for patch in self.patches:
             own = order[patch.position : patch.position + len(patch.blocks)]
             levels = patch.blocks[..., 0] + (0 if patch.upper == KNOWN else offsets[patch.upper])

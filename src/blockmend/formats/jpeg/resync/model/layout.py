@@ -119,6 +119,17 @@ class Layout:
             bool,
         )
 
+    @property
+    def adjusted(self) -> Bools:
+        """For each position, whether its MCU has another place or DC value than as it decodes."""
+        evidence = self.evidence
+        marked = evidence.pieces.openers != NOTHING
+        intervals = np.maximum(np.cumsum(marked) - 1, 0)
+        openings = np.maximum.accumulate(np.where(marked, evidence.sequence.firsts[:-1], 0))
+        shifts = intervals * evidence.pieces.interval - openings
+        moved = np.array([one.shift != shifts[one.run.piece] for one in self.placed], bool)
+        return np.asarray(np.append(moved | self.tints.any(0), False)[self.owners])
+
     def rims(self, seams: Seams, leading: bool, positions: Array | slice) -> Floats:
         """The tinted rims of what lies at some positions; meaningless where lost."""
         rims = (seams.leading if leading else seams.trailing).take(self.mcus[positions], 2)
