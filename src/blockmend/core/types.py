@@ -30,9 +30,20 @@ class Finding:
     """Offset in the file."""
     rows: tuple[int, int] | None = None
     """First and last row of pixels concerned, before any EXIF rotation."""
+    picture: str | None = None
+    """Which picture, where findings of several are listed together."""
+    frame: int | None = None
+    """Of a video, counted from 0 in the order of display."""
+    time: float | None = None
+    """Seconds from a video's first frame, if it has timing."""
 
     def __str__(self) -> str:
         places = []
+        if self.picture is not None:
+            places.append(f"picture {self.picture}")
+        if self.frame is not None:
+            when = "" if self.time is None else f" ({self.time:.3f} s)"
+            places.append(f"frame {self.frame}{when}")
         if self.byte is not None:
             places.append(f"byte {self.byte}")
         if self.rows is not None:

@@ -65,7 +65,7 @@ def test_a_frame_is_mended_from_its_neighbours(jpegs, harm, join):
     assert psnr(pixels(jpegs[2]), results[2].image) > 33
     verdict = blockmend.check(stream)
     assert (verdict.status, verdict.format) == ("damaged", "mjpeg")
-    assert verdict.findings[1].problem.startswith("frame 2: ")
+    assert verdict.findings[1].frame == 2
 
 
 @pytest.mark.parametrize("harm", ["zeroed", "header gone", "joint gone"])

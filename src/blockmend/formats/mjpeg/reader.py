@@ -18,7 +18,6 @@ from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.jpeg.codec.preview import Preview
 from blockmend.formats.jpeg.fill.partial import LEVEL_BIT
 from blockmend.formats.jpeg.headers import header
-from blockmend.formats.jpeg.recovery import examine
 from blockmend.formats.jpeg.recovery.analysis import analyse
 from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
@@ -104,9 +103,8 @@ class _Reader:
         if raw.own and (raw.is_sound or (usual and not raw.own.findings)):
             return raw.own
         reference = lender.stored.data if lender else self._options.reference
-        settled = header.settle(header.own_structure(Markers(data)), reference, raw.max_pixels)
-        size = size_of(lender.stored.data) if lender else None
-        return _upright(settled, size) if size and size_of(data) != size[::-1] else settled
+        structure = header.own_structure(Markers(data))
+        return header.settle(structure, reference, raw.max_pixels, in_stream=lender is not None)
 
     def _unusable(self, stored: Stored, lender: _Raw | None) -> CodedFrame:
         if lender is None and (coding := header.own_structure(Markers(stored.data)).other_coding):
@@ -150,22 +148,7 @@ class _Reader:
         return [Preview(Image.fromarray(scene), frame, luma_chroma) for scene in alike]
 
 
-def _upright(settled: header.Header, size: tuple[int, int]) -> header.Header:
-    """A photograph may be turned against its reference, but no frame against its stream."""
-    frame, (width, height) = settled.structure.frame, size
-    if frame is None or width == height or (frame.height, frame.width) != size:
-        return settled
-    structure = replace(settled.structure, frame=replace(frame, width=width, height=height))
-    findings = [
-        replace(one, action=one.action.replace(f"{height}x{width}", f"{width}x{height}"))
-        for one in settled.findings
-    ]
-    return header.Header(structure, findings, examine.as_it_stands(structure, structure.scans[0]))
-
-
 def _in_file(finding: Finding, stored: Stored) -> Finding:
     known = finding.byte is not None and stored.offset is not None
     byte = (finding.byte or 0) + (stored.offset or 0) if known else None
-    return replace(
-        finding, byte=byte, action=finding.action.replace("the reference", "a neighbour")
-    )
+    return replace(finding, byte=byte)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -89,6 +89,9 @@ class CheckJob(Job):
 class MendJob(Job):
     """Mends each picture and saves it."""
 
+    mirrors_masks: ClassVar[bool] = True
+    """Whether a file named like our masks is copied to a mirror. A data set has its own."""
+
     method: str
     outputs: Destination
     masks: Destination | None = None
@@ -104,8 +107,7 @@ class MendJob(Job):
         return replace(self, outputs=outputs, masks=masks, companions=companions)
 
     def _wants(self, path: Path) -> bool:
-        # A data set has masks of its own, and its mirror needs them.
-        mirrors = self.outputs.folder is not None and self.read is registry.read
+        mirrors = self.mirrors_masks and self.outputs.folder is not None
         is_ours = is_our_output(path) and not (mirrors and path.stem.endswith(MASK))
         return not is_ours and super()._wants(path)
 

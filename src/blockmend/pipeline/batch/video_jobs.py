@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from blockmend.core.errors import ArgumentError
 from blockmend.core.types import Status
@@ -106,6 +107,8 @@ class RepairAnyJob(_VideoJob):
 @dataclass(frozen=True, kw_only=True)
 class ConcealAnyJob(_VideoJob):
     """Fills the holes of any video that FFmpeg reads."""
+
+    mirrors_masks: ClassVar[bool] = False
 
     losses: MaskFile | ByPaint | None = None
     """None if the options suit only pictures."""

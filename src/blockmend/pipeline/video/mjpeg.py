@@ -67,8 +67,7 @@ class Account:
             return
         for finding in frame.findings:
             if len(self.of_frames) < MOST_FINDINGS:
-                problem = f"frame {self.frames}: {finding.problem}"
-                self.of_frames.append(replace(finding, problem=problem))
+                self.of_frames.append(replace(finding, frame=self.frames))
             else:
                 self.untold += 1
         self.frames += 1

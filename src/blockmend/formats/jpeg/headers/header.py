@@ -59,8 +59,14 @@ def own_structure(markers: Markers) -> Structure:
     return max(walks, key=lambda walk: (_is_complete(walk), _area(walk), len(walk.defined.huffman)))
 
 
-def settle(structure: Structure, reference: bytes | None, max_pixels: int) -> Header:
-    """The header under which the data decodes best."""
+def settle(
+    structure: Structure, reference: bytes | None, max_pixels: int, *, in_stream: bool = False
+) -> Header:
+    """The header under which the data decodes best.
+
+    A photograph may be turned against its reference. A frame `in_stream`, whose reference is its
+    neighbour, is not.
+    """
     own = None
     if _is_complete(structure):
         assert structure.frame is not None
@@ -71,7 +77,7 @@ def settle(structure: Structure, reference: bytes | None, max_pixels: int) -> He
         return own
     candidates = [own] if own and _decodes(own, strictly=bool(structure.broken)) else []
     if reference is not None:
-        candidates += filter(_decodes, _borrowed(structure, reference, max_pixels))
+        candidates += filter(_decodes, _borrowed(structure, reference, max_pixels, in_stream))
         if own and candidates and candidates[0] is own:
             return _own_unless_beaten(candidates)
     if candidates:
@@ -189,23 +195,26 @@ def _coherence(header: Header) -> float:
     return float(np.mean(straight - slanted)) / seams.TEMPER
 
 
-def _borrowed(structure: Structure, reference: bytes, max_pixels: int) -> Iterator[Header]:
+def _borrowed(
+    structure: Structure, reference: bytes, max_pixels: int, in_stream: bool
+) -> Iterator[Header]:
     """The file under the reference's header, in each size that it may have."""
     model = parse(Markers(reference))
     if not _is_complete(model) or model.frame is None or model.frame.progressive:
         raise ArgumentError("the reference is not a baseline JPEG with an intact header")
     upright = model.frame
-    frames = [upright, replace(upright, width=upright.height, height=upright.width)]
+    turned = replace(upright, width=upright.height, height=upright.width)
+    frames = [upright] if in_stream else [upright, turned]
     if structure.frame and 0 < _area(structure) <= max_pixels and not structure.frame.progressive:
         frames.insert(
             0, replace(upright, width=structure.frame.width, height=structure.frame.height)
         )
     for frame in dict.fromkeys(frames):
         require_pixels(frame.width, frame.height, max_pixels)
-        yield _under(structure, model, frame)
+        yield _under(structure, model, frame, "a neighbour" if in_stream else "the reference")
 
 
-def _under(structure: Structure, model: Structure, frame: Frame) -> Header:
+def _under(structure: Structure, model: Structure, frame: Frame, lender: str) -> Header:
     data, pattern = structure.data, model.scans[0]
     after_header = max((stop for start, stop in structure.stray[:1] if start == 0), default=0)
     start = _scan_start(structure, frame)
@@ -235,7 +244,7 @@ def _under(structure: Structure, model: Structure, frame: Frame) -> Header:
         metadata=[s for s in structure.metadata if s.stop <= start] + colour,
         end=far_stop if far_stop < len(data) else None,
     )
-    action = f"took the tables and the size, {frame.width}x{frame.height}, from the reference"
+    action = f"took the tables and the size, {frame.width}x{frame.height}, from {lender}"
     findings = [Finding("header", "its header is damaged or gone", action, 0)]
     header = _header(borrowed, findings)
     if blind and header.first and not header.first.is_sound:
