@@ -217,8 +217,8 @@ def test_a_gap_is_found_in_a_file_that_is_also_cut_short(name, share):
 def test_a_last_run_that_a_false_gap_crowded_out_comes_back(monkeypatch):
     place, calls = Placer.place, itertools.count()
 
-    def misplace_once(self, runs):
-        placed = place(self, runs)
+    def misplace_once(self, *arguments):
+        placed = place(self, *arguments)
         if next(calls):
             return placed
         gap = sum(len(one.run) for one in placed if one.run.piece == 2)

@@ -55,11 +55,14 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
         return
     analysis = copies.best_of(data, options.copies, analysed)
     if not analysis.findings:
-        yield WholeJpeg(analysis.structure, "intact", assemble=analysis.picture)
+        whole = WholeJpeg(analysis.structure, "intact", assemble=analysis.picture)
+        whole.explanation = analysis.explanation() if options.explain else ()
+        yield whole
         return
     picture = analysis.picture()
     if (picture.missing == ALL).all():
         raise UnreadableError("none of its picture data survives, so nothing is left to recover")
     received = DamagedJpeg(analysis.findings, picture, analysis.trailer, analysis.preview)
+    received.explanation = analysis.explanation() if options.explain else ()
     del analysis, picture
     yield received

@@ -29,7 +29,7 @@ _MOST_LENGTH_BITS = 32
 
 
 @dataclass(frozen=True)
-class Stretch:
+class PacketSpan:
     """What one call of `PacketReader.read` came to."""
 
     packets: range
@@ -63,7 +63,7 @@ class PacketReader:
         self._packed = None if headers is None else np.frombuffer(headers, np.uint8)
         self._packed_at = 0
 
-    def read(self, start: int, end: int, stop: int | None = None) -> Stretch:
+    def read(self, start: int, end: int, stop: int | None = None) -> PacketSpan:
         """Read packets from the bytes `start` to `end`, up to the packet numbered `stop`."""
         first, packed = self.next_packet, self._packed is not None
         self.next_packet, at, self._packed_at, fault, pieces = _read_packets(
@@ -73,7 +73,9 @@ class PacketReader:
             (self.layers_read, self.blocks, self._trees, self.spans),
             (packed, *self._rules),
         )
-        return Stretch(range(first, self.next_packet), at, fault, pieces.reshape(-1, PIECE_FIELDS))
+        return PacketSpan(
+            range(first, self.next_packet), at, fault, pieces.reshape(-1, PIECE_FIELDS)
+        )
 
     def skip_to(self, packet: int) -> Array:
         """Pass over packets whose bodies are lost. Packed headers still tell their pieces."""

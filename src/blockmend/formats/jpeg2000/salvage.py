@@ -8,10 +8,10 @@ import numpy as np
 
 from blockmend.core.types import Array, Bools
 from blockmend.formats.jpeg2000 import packets as p
+from blockmend.formats.jpeg2000.foreign_bytes import hold_foreign_bytes, start_of_fill
 from blockmend.formats.jpeg2000.layout import Layout
 from blockmend.formats.jpeg2000.markers import SOP, Coding
-from blockmend.formats.jpeg2000.packets import PacketReader, Stretch
-from blockmend.formats.jpeg2000.stains import stained, start_of_fill
+from blockmend.formats.jpeg2000.packets import PacketReader, PacketSpan
 from blockmend.formats.jpeg2000.tile_parts import TilePart
 
 _SOP_NUMBERS = 1 << 16
@@ -58,7 +58,7 @@ def _if_flawless(
                 return None
         found.append(stretch.pieces)
     pieces = np.concatenate(found)
-    if reader.next_packet < len(layout.packets) or stained(data, pieces, coding).any():
+    if reader.next_packet < len(layout.packets) or hold_foreign_bytes(data, pieces, coding).any():
         return None
     everything, kept = np.ones(len(layout.packets), bool), np.ones(len(pieces), bool)
     return Salvage(
@@ -100,7 +100,7 @@ class _Search:
         kept = pieces[:, p.OFFSET] + pieces[:, p.LENGTH] <= limits
         trusted = self.described[pieces[:, p.PACKET]]
         pieces, kept = pieces[trusted], kept[trusted]
-        kept[kept] = ~stained(self.data, pieces[kept], self.coding)
+        kept[kept] = ~hold_foreign_bytes(self.data, pieces[kept], self.coding)
         if self.first_fault is None:
             self._fault(parts[-1].end if kept.all() else int(pieces[kept.argmin(), p.OFFSET]))
         # What follows a lost piece in its code-block cannot be decoded.
@@ -170,7 +170,7 @@ class _Search:
             self._accept(stretch, trusted_until, distrust_rest=part.packed_headers is None)
 
     def _trusted_part(
-        self, part: TilePart, stretch: Stretch, start: int, end: int, marked: bool
+        self, part: TilePart, stretch: PacketSpan, start: int, end: int, marked: bool
     ) -> tuple[int, int]:
         """The packet in which the damage probably starts, and the byte before which all is good.
 
@@ -212,7 +212,7 @@ class _Search:
         self._accept(tail, end)
         return True
 
-    def _accept(self, stretch: Stretch, until: int, distrust_rest: bool = False) -> None:
+    def _accept(self, stretch: PacketSpan, until: int, distrust_rest: bool = False) -> None:
         """Keep what lies before the byte `until`."""
         self.pieces.append(stretch.pieces)
         self.good_until.append(until)

@@ -33,7 +33,7 @@ _TABLES = tuple((STANDARD[DC, number], STANDARD[AC, number]) for number in (0, 1
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Entry:
     """The bits from one entry to the next, or to a gap."""
 
     start: int
@@ -81,31 +81,33 @@ def frame_of(identity: Identity) -> Frame:
 
 def decode(packets: list[Packet]) -> Scan:
     """`packets` are those of one picture, each once, by number."""
-    identity, runs = packets[0].identity, _runs(packets)
+    identity, entries = packets[0].identity, _entries(packets)
     coding = Coding(frame_of(identity).grid, _TABLES)
     words = to_words(b"".join(packet.payload for packet in packets))
-    bounds = np.array([(run.start, run.stop, run.next_mcu - run.mcu) for run in runs], np.int64)
+    bounds = np.array(
+        [(entry.start, entry.stop, entry.next_mcu - entry.mcu) for entry in entries], np.int64
+    )
     starts, stops, dues = bounds.reshape(-1, 3).T
     found = sequence.decode(words, starts, stops, dues, coding)
     per_mcu = len(coding.plan)
     places, blocks, garbled = [np.zeros(0, int)], [found.blocks[:0, 0]], []
-    for run, first, end in zip(runs, found.firsts, found.firsts[1:], strict=False):
-        due = run.next_mcu - run.mcu
+    for entry, first, end in zip(entries, found.firsts, found.firsts[1:], strict=False):
+        due = entry.next_mcu - entry.mcu
         count = min(end - first, due)
-        if found.faulty[first : first + count].any() or (run.closed and end - first != due):
-            garbled.append(run.packet.number)
+        if found.faulty[first : first + count].any() or (entry.closed and end - first != due):
+            garbled.append(entry.packet.number)
             # The fault is then in the join with the next packet, if this one has a checksum.
-            alone = found.spans[first : first + count, 1] <= run.packet_end
+            alone = found.spans[first : first + count, 1] <= entry.packet_end
             sound = np.logical_and.accumulate(alone & ~found.faulty[first : first + count])
-            count, due = (sound.sum() if run.packet.checked else 0), 0
+            count, due = (sound.sum() if entry.packet.checked else 0), 0
         whole = found.blocks[first : first + count]
         blocks.append(whole.reshape(-1, whole.shape[2]))
         if count < due:
-            start = found.spans[first + count - 1, 1] if count else run.start
-            blocks.append(_leading_luma(words, start, run.stop, coding))
+            start = found.spans[first + count - 1, 1] if count else entry.start
+            blocks.append(_leading_luma(words, start, entry.stop, coding))
             blocks[-1][:, 0] += whole[-1, per_mcu - 3, 0] if count else 0
         total = count * per_mcu + (len(blocks[-1]) if count < due else 0)
-        places.append(run.mcu * per_mcu + np.arange(total))
+        places.append(entry.mcu * per_mcu + np.arange(total))
     return Scan(identity, np.concatenate(places), np.concatenate(blocks), tuple(garbled))
 
 
@@ -115,9 +117,9 @@ def are_joined(first: Packet, second: Packet) -> bool:
     return bool(adjacent) and first.number not in decode([first, second]).garbled
 
 
-def _runs(packets: list[Packet]) -> list[_Run]:
+def _entries(packets: list[Packet]) -> list[_Entry]:
     """Found from the last packet back, since each ends where the next begins."""
-    size, runs = 8 * len(packets[0].payload), []
+    size, entries = 8 * len(packets[0].payload), []
     next_mcu, next_number, stop, closed = packets[0].identity.mcus, -1, 0, False
     for place, packet in reversed(list(enumerate(packets))):
         end = (place + 1) * size
@@ -126,9 +128,9 @@ def _runs(packets: list[Packet]) -> list[_Run]:
         next_number = packet.number
         if packet.entry and packet.entry[1] < next_mcu:
             start = place * size + 8 * packet.entry[0]
-            runs.append(_Run(start, stop, packet.entry[1], next_mcu, closed, packet, end))
+            entries.append(_Entry(start, stop, packet.entry[1], next_mcu, closed, packet, end))
             next_mcu, stop, closed = packet.entry[1], start, True
-    return runs[::-1]
+    return entries[::-1]
 
 
 def _leading_luma(words: Array, start: int, stop: int, coding: Coding) -> Array:

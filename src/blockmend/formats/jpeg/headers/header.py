@@ -18,7 +18,7 @@ from blockmend.formats.jpeg.codec.structure import Scan, Structure, parse, table
 from blockmend.formats.jpeg.recovery import examine
 from blockmend.formats.jpeg.recovery.analysis import can_decode
 from blockmend.formats.jpeg.recovery.examine import Examined
-from blockmend.formats.jpeg.resync.model import seams
+from blockmend.formats.jpeg.resync.params import SEAMS
 
 NEEDS_REFERENCE = "give an intact picture from the same camera with --reference (reference=)"
 # Data decoded with the right tables breaks the syntax in far fewer of its MCUs than this.
@@ -192,7 +192,7 @@ def _coherence(header: Header) -> float:
         np.clip(rims.score(rims.trailing[..., start : start + below.shape[2]], below), -4, 4)
         for start in (aside, 0)
     )
-    return float(np.mean(straight - slanted)) / seams.TEMPER
+    return float(np.mean(straight - slanted)) / SEAMS.temper
 
 
 def _borrowed(

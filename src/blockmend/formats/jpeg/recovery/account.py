@@ -10,17 +10,10 @@ from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING, SCAN_END
 from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK
 from blockmend.formats.jpeg.codec.frame import Grid
 from blockmend.formats.jpeg.recovery.examine import Examined
-from blockmend.formats.jpeg.resync.evidence import priors
+from blockmend.formats.jpeg.resync.engine import Solution
+from blockmend.formats.jpeg.resync.evidence import byte_counts
 from blockmend.formats.jpeg.resync.model.layout import Layout, Placed
-from blockmend.formats.jpeg.resync.solve.flips import Patch
-
-# A place that is less than e^this times likelier than the next best is called a guess.
-SURE_MARGIN = 4.0
-SURE_TINT_LEVELS = 1.2
-# Up to this many MCUs in a row go wrong after a single bad bit.
-FLIP_MCUS = 4
-# A gap that holds this many times more, or fewer, MCUs than its bytes suggest changed its length.
-MISSING_FACTOR, INSERTED_FACTOR = 1.4, 2.0
+from blockmend.formats.jpeg.resync.params import REPORTING
 
 
 @dataclass(frozen=True)
@@ -52,10 +45,9 @@ def gaps(examined: Examined, layout: Layout) -> Iterator[Gap]:
             yield Gap(upper, lower, positions, range(start, max(start, stop)))
 
 
-def findings(
-    examined: Examined, layout: Layout, patches: list[Patch], height: int
-) -> list[Finding]:
+def findings(examined: Examined, solution: Solution, height: int) -> list[Finding]:
     """What was wrong with a scan that is known to be damaged."""
+    layout, patches = solution.layout, solution.patches
     grid, found = layout.evidence.coding.grid, []
     holes = list(gaps(examined, layout))
     for patch in patches:
@@ -94,8 +86,10 @@ def _cause(examined: Examined, layout: Layout, gap: Gap) -> tuple[str, str]:
         len(range(max(a, gap.bytes_.start), min(b, gap.bytes_.stop))) for a, b in examined.blanks
     )
     if gap.lower is None and gap.upper and gap.positions and not zeros:
-        ran_out = len(evidence) - gap.upper.run.stop <= FLIP_MCUS
-        if ran_out and (gap.upper.run.closer != SCAN_END or len(gap.positions) > FLIP_MCUS):
+        ran_out = len(evidence) - gap.upper.run.stop <= REPORTING.flip_mcus
+        if ran_out and (
+            gap.upper.run.closer != SCAN_END or len(gap.positions) > REPORTING.flip_mcus
+        ):
             return "truncated", "the data stops before the end of the picture"
     if zeros:
         return "blank", f"{zeros:,} bytes are zeros"
@@ -103,12 +97,16 @@ def _cause(examined: Examined, layout: Layout, gap: Gap) -> tuple[str, str]:
         return "missing", "the start of the picture's data is gone"
     if gap.lower is None:
         return "corrupt", f"the last {size:,} bytes are not part of the picture"
-    expected = priors.expected_gap(evidence, gap.upper.run if gap.upper else None, gap.lower.run)
-    if len(gap.positions) >= max(MISSING_FACTOR * expected, expected + FLIP_MCUS):
+    expected = byte_counts.expected_gap(
+        evidence, gap.upper.run if gap.upper else None, gap.lower.run
+    )
+    if len(gap.positions) >= max(
+        REPORTING.missing_factor * expected, expected + REPORTING.flip_mcus
+    ):
         return "missing", "bytes are missing"
-    if gap.skipped <= FLIP_MCUS and expected <= FLIP_MCUS + 1:
+    if gap.skipped <= REPORTING.flip_mcus and expected <= REPORTING.flip_mcus + 1:
         return "corrupt", "bits are wrong"
-    if expected > INSERTED_FACTOR * len(gap.positions) + FLIP_MCUS:
+    if expected > REPORTING.inserted_factor * len(gap.positions) + REPORTING.flip_mcus:
         return "inserted", f"about {size:,} bytes do not belong to the picture"
     return "corrupt", f"about {size:,} bytes are corrupt"
 
@@ -121,8 +119,8 @@ def _remedy(layout: Layout, gap: Gap) -> str:
         if gap.lower.shift != (gap.upper.shift if gap.upper else 0):
             done.append("moved what follows back into place")
         number = layout.placed.index(gap.lower)
-        before = layout.tints[:, number - 1] if gap.upper else 0
-        if np.any(layout.tints[:, number] != before):
+        before = layout.dc_offsets[:, number - 1] if gap.upper else 0
+        if np.any(layout.dc_offsets[:, number] != before):
             done.append("restored its colour" if len(done) > 1 else "restored the colour after it")
     return ", ".join(done)
 
@@ -157,10 +155,10 @@ def _doubts(layout: Layout, holes: list[Gap], height: int) -> Iterator[Finding]:
         doubts = []
         if gap.upper is None and layout.placed[-1].run.closer != SCAN_END:
             doubts.append("its height in the frame is a guess")
-        elif one.margin < SURE_MARGIN:
+        elif one.margin < REPORTING.sure_margin:
             doubts.append("its place rests on weak evidence")
-        error = float(layout.tint_errors[:, numbers[one.run]].max())
-        if error > SURE_TINT_LEVELS:
+        error = float(layout.dc_errors[:, numbers[one.run]].max())
+        if error > REPORTING.sure_levels:
             doubts.append(f"its brightness and colour may be off by about {2 * error:.0f} levels")
         if doubts:
             rows = pixel_rows(evidence.coding.grid, range(one.position, one.end), height)

@@ -14,6 +14,7 @@ from blockmend.formats.jpeg.codec.structure import Scan, Structure
 from blockmend.formats.jpeg.recovery import examine, sequential
 from blockmend.formats.jpeg.recovery.examine import Examined
 from blockmend.formats.jpeg.recovery.sequential import ScanReading
+from blockmend.formats.jpeg.resync import trace
 
 # More stray bytes than this between scans may be a scan that lost its header.
 HARMLESS_STRAY_BYTES = 16
@@ -39,6 +40,16 @@ class Analysis:
     @property
     def preview(self) -> Preview | None:
         return next((reading.preview for reading in self.readings if reading.preview), None)
+
+    def explanation(self) -> tuple[str, ...]:
+        """What was decided for each scan that carries DC values, and why."""
+        lines: list[str] = []
+        for reading in self.readings:
+            state = "damaged" if reading.findings else "sound, and no seam proves a fault"
+            lines.append(f"scan at byte {reading.scan.start}: {state}")
+            if reading.findings:
+                lines += (f"  {line}" for line in trace.lines(reading.solution))
+        return tuple(lines)
 
     def add(self, reading: ScanReading) -> ScanReading:
         self.readings.append(reading)

@@ -11,19 +11,11 @@ from blockmend.formats.jpeg.recovery import account
 from blockmend.formats.jpeg.recovery.alignment import Dispute, align
 from blockmend.formats.jpeg.recovery.analysis import Analysis
 from blockmend.formats.jpeg.resync.evidence import mcu_fit
+from blockmend.formats.jpeg.resync.params import COPIES
 
+# A file with no finding beats any with one.
+SOUND_BONUS = 1e9
 Analyser = Callable[[bytes], Analysis]
-# Two files that disagree in more than this share of what both hold are not the same file.
-MOST_DISPUTED_SHARE = 0.6
-# A third copy settles a dispute when it holds one side with this many bytes around it.
-VOTE_CONTEXT = 12
-MOST_VOTES = 2000
-# A fault is located to within an MCU or so of its first wrong byte.
-BLAME_BYTES = 48
-FAULT_COST, LOST_MCU_COST = 30.0, 4.0
-SOUND_BONUS, CLEARLY_BETTER = 1e9, 4.0
-# A download that began again repeats this much of the file's start, at the least.
-RESTART_PREFIX = 256
 
 
 def best_of(data: bytes, copies: tuple[bytes, ...], analyse: Analyser) -> Analysis:
@@ -32,7 +24,11 @@ def best_of(data: bytes, copies: tuple[bytes, ...], analyse: Analyser) -> Analys
     if own and not own.findings and not copies:
         return own
     notes = []
-    again = data.find(data[:RESTART_PREFIX], RESTART_PREFIX) if len(set(data[:64])) > 4 else -1
+    again = (
+        data.find(data[: COPIES.restart_prefix], COPIES.restart_prefix)
+        if len(set(data[:64])) > 4
+        else -1
+    )
     if again > 0 and (own is None or (own.findings and again < own.structure.scans[-1].far_stop)):
         problem = "the file breaks off and then starts again from its beginning"
         notes.append(Finding("inserted", problem, "took the good parts of both attempts", again))
@@ -77,10 +73,10 @@ def _join(
 ) -> _Joined | None:
     disputes, agreed = align(ours, theirs)
     contested = sum(min(len(d.ours), len(d.theirs)) for d in disputes if d.winner is None)
-    if contested > MOST_DISPUTED_SHARE * (contested + agreed):
+    if contested > COPIES.most_disputed_share * (contested + agreed):
         return None
     sides = [d.winner for d in disputes]
-    for number, dispute in enumerate(disputes[:MOST_VOTES]):
+    for number, dispute in enumerate(disputes[: COPIES.most_votes]):
         if sides[number] is None and others:
             sides[number] = _vote(dispute, ours, theirs, others)
     if None in sides:
@@ -91,7 +87,7 @@ def _join(
             )
             troubles.append(_troubles(_tried(data, analyse), spans))
         # A file that shows no fault is only changed on clear evidence.
-        margin = CLEARLY_BETTER if np.mean(troubles[0]) < -SOUND_BONUS / 2 else 0
+        margin = COPIES.clearly_better if np.mean(troubles[0]) < -SOUND_BONUS / 2 else 0
         judged = zip(sides, *troubles, strict=True)
         sides = [int(other < own - margin) if side is None else side for side, own, other in judged]
     chosen = [d for d, side in zip(disputes, sides, strict=True) if side]
@@ -103,7 +99,7 @@ def _join(
 def _vote(dispute: Dispute, ours: bytes, theirs: bytes, others: tuple[bytes, ...]) -> int | None:
     votes = []
     for data, span in ((ours, dispute.ours), (theirs, dispute.theirs)):
-        version = data[max(span.start - VOTE_CONTEXT, 0) : span.stop + VOTE_CONTEXT]
+        version = data[max(span.start - COPIES.vote_context, 0) : span.stop + COPIES.vote_context]
         votes.append(sum(version in other for other in others))
     return None if votes[0] == votes[1] else int(votes[1] > votes[0])
 
@@ -131,7 +127,7 @@ def _troubles(analysis: Analysis | None, spans: list[range]) -> list[float]:
     troubles = np.full(len(spans), float(len(analysis.findings)))
     for scan in analysis.structure.scans:
         faults = sum(scan.start <= (f.byte or 0) <= scan.far_stop for f in analysis.findings)
-        troubles[(stops >= scan.start) & (starts <= scan.far_stop)] = FAULT_COST * faults
+        troubles[(stops >= scan.start) & (starts <= scan.far_stop)] = COPIES.fault_cost * faults
     for reading in analysis.readings:
         layout, evidence = reading.layout, reading.layout.evidence
         inside = (stops >= reading.scan.start) & (starts <= reading.examined.stop)
@@ -144,8 +140,8 @@ def _troubles(analysis: Analysis | None, spans: list[range]) -> list[float]:
         totals = np.cumsum(fit)
         troubles[inside] = totals[first] - totals[np.minimum(last + 1, len(evidence))]
         for gap in account.gaps(reading.examined, layout):
-            near = (stops + BLAME_BYTES >= gap.bytes_.start) & (
-                starts - BLAME_BYTES <= gap.bytes_.stop
+            near = (stops + COPIES.blame_bytes >= gap.bytes_.start) & (
+                starts - COPIES.blame_bytes <= gap.bytes_.stop
             )
-            troubles[near] += FAULT_COST + LOST_MCU_COST * len(gap.positions)
+            troubles[near] += COPIES.fault_cost + COPIES.lost_mcu_cost * len(gap.positions)
     return [float(trouble) for trouble in troubles - SOUND_BONUS * (not analysis.findings)]

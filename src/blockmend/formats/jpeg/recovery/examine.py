@@ -21,13 +21,9 @@ from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS, RST0, RST7
 from blockmend.formats.jpeg.codec.structure import Scan, Structure
 from blockmend.formats.jpeg.recovery.rephase import rephased
 from blockmend.formats.jpeg.resync.model.scan import Evidence
+from blockmend.formats.jpeg.resync.params import SYNTAX
 
-# An end marker this close to the last MCU is the true one, whatever lies behind it.
-NEARLY_COMPLETE = 0.995
 MARKER_BYTES = 2
-SURPLUS_SHARE = 0.15
-SHORTEST_RUN_IN_PLAIN_PICTURE = 48
-MOST_MARKERS_RESTORED = 256
 
 
 @dataclass(frozen=True)
@@ -67,11 +63,13 @@ def as_it_stands(structure: Structure, scan: Scan) -> Examined:
 def as_damaged(structure: Structure, scan: Scan, first: Examined) -> Examined:
     """The scan without blank stretches and false end markers, and with its restart markers."""
     evidence = first.evidence
-    ends_there = evidence.pieces.flush[-1] and len(evidence) >= NEARLY_COMPLETE * evidence.total
+    ends_there = (
+        evidence.pieces.flush[-1] and len(evidence) >= SYNTAX.nearly_complete * evidence.total
+    )
     stop = scan.stop if ends_there else scan.far_stop
     # Tables made for a plain picture give its commonest symbols zeros, so short runs are usual.
     is_plain = any(ac.symbols[:1] == b"\0" for _, ac in evidence.coding.tables[:1])
-    shortest = SHORTEST_RUN_IN_PLAIN_PICTURE if is_plain else SHORTEST_ZERO_RUN
+    shortest = SYNTAX.shortest_plain_blank if is_plain else SHORTEST_ZERO_RUN
     runs = zero_runs(structure.data, scan.start, stop)
     blanks = tuple(run for run in runs if run[1] - run[0] >= shortest or run[1] == stop)
     if stop != scan.stop or (blanks and not _zeros_are_flat(evidence.coding)):
@@ -165,7 +163,7 @@ def _surplus_zeros(
     for start, end in sorted(runs, key=lambda run: run[0] - run[1]):
         count = 8 * (end - start) / bits
         is_tail = end == stop and not evidence.stream.closed
-        if surplus > SURPLUS_SHARE * count or is_tail:
+        if surplus > SYNTAX.surplus_share * count or is_tail:
             blanks.append((start, end))
             surplus -= count
     return tuple(sorted(blanks))
@@ -179,7 +177,7 @@ def _with_markers_restored(evidence: Evidence) -> tuple[Stream, tuple[int, ...]]
     doubled = skips_one & (found.openers != AFTER_BLANK) & (found.counts >= found.interval)
     splits = []
     if found.interval < evidence.total:
-        for piece in np.flatnonzero(doubled)[:MOST_MARKERS_RESTORED].tolist():
+        for piece in np.flatnonzero(doubled)[: SYNTAX.most_markers_restored].tolist():
             if split := _split_at_interval(evidence, decoded, piece):
                 splits.append((piece, *split))
     if not splits:

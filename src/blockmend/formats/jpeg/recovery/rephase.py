@@ -13,13 +13,7 @@ from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.entropy import sequence
 from blockmend.formats.jpeg.codec.entropy.sequence import Coding, Sequence
 from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK, Stream
-
-ROWS_COMPARED = 3
-# Readings start at this many bits in a row. Those that agree after a few MCUs count as one.
-STARTS, SETTLING_MCUS = 96, 12
-# Another reading is taken when it drifts this much less.
-BETTER = 0.75
-MOST_BREAKS = 200
+from blockmend.formats.jpeg.resync.params import REPHASING
 
 
 def rephased(stream: Stream, coding: Coding) -> Stream:
@@ -28,7 +22,7 @@ def rephased(stream: Stream, coding: Coding) -> Stream:
     for start, stop, opener in zip(
         stream.starts.tolist(), stream.stops.tolist(), stream.openers.tolist(), strict=True
     ):
-        while len(pieces) < len(stream.starts) + MOST_BREAKS and (
+        while len(pieces) < len(stream.starts) + REPHASING.most_breaks and (
             found := _next_break(stream.words, start, stop, coding)
         ):
             pieces.append((start, found[0], opener))
@@ -41,18 +35,24 @@ def rephased(stream: Stream, coding: Coding) -> Stream:
 def _next_break(words: Array, start: int, stop: int, coding: Coding) -> tuple[int, int] | None:
     """The bit at which the present reading goes wrong, and the one at which a better starts."""
     row = coding.grid.columns
-    span = ROWS_COMPARED * row
+    span = REPHASING.rows_compared * row
     if stop - start < 2 * span * len(coding.plan):
         return None
     present = _read(words, np.array([start]), stop, coding.grid.count, coding)
     for at in range(0, len(present) - span + 1, row):
         own = _drift(present.blocks[at : at + span], row)
-        if _best_reading(words, int(present.spans[at, 0]), stop, coding)[0] < BETTER * own:
+        if (
+            _best_reading(words, int(present.spans[at, 0]), stop, coding)[0]
+            < REPHASING.better * own
+        ):
             fault = _first_jolt(present.blocks[..., 0], at, row)
             # The fault itself lies somewhere in the next few MCUs, so start well clear of it.
-            resume = int(present.spans[min(fault + SETTLING_MCUS, len(present) - 1), 0])
+            resume = int(present.spans[min(fault + REPHASING.settling_mcus, len(present) - 1), 0])
             drift, better = _best_reading(words, resume, stop, coding)
-            if drift < own and better not in present.spans[fault : fault + 4 * SETTLING_MCUS, 0]:
+            if (
+                drift < own
+                and better not in present.spans[fault : fault + 4 * REPHASING.settling_mcus, 0]
+            ):
                 return int(present.spans[fault, 0]), better
     return None
 
@@ -65,14 +65,22 @@ def _read(words: Array, starts: Array, stop: int, count: int, coding: Coding) ->
 def _best_reading(words: Array, start: int, stop: int, coding: Coding) -> tuple[float, int]:
     """The least drift of any reading from about `start` on, and a bit at which it has an MCU."""
     row = coding.grid.columns
-    settled = _read(words, np.arange(start, min(start + STARTS, stop)), stop, SETTLING_MCUS, coding)
-    whole = np.diff(settled.firsts) == SETTLING_MCUS
+    settled = _read(
+        words,
+        np.arange(start, min(start + REPHASING.starts, stop)),
+        stop,
+        REPHASING.settling_mcus,
+        coding,
+    )
+    whole = np.diff(settled.firsts) == REPHASING.settling_mcus
     starts = np.unique(settled.spans[settled.firsts[1:][whole] - 1, 1])
     # Readings that are the same but for a whole number of MCUs are tried once.
-    starts = starts[~np.isin(starts, _read(words, starts, stop, SETTLING_MCUS, coding).spans[:, 1])]
+    starts = starts[
+        ~np.isin(starts, _read(words, starts, stop, REPHASING.settling_mcus, coding).spans[:, 1])
+    ]
     if not len(starts):
         return np.inf, start
-    readings = _read(words, starts, stop, ROWS_COMPARED * row, coding)
+    readings = _read(words, starts, stop, REPHASING.rows_compared * row, coding)
     parts = np.split(readings.blocks, readings.firsts[1:-1])
     return min((_drift(part, row), int(at)) for part, at in zip(parts, starts, strict=True))
 
@@ -87,7 +95,7 @@ def _drift(blocks: Array, row: int) -> float:
 
 def _first_jolt(levels: Array, at: int, row: int) -> int:
     """The MCU near `at` from which the levels no longer follow the row before."""
-    low, high = max(at - row, row), at + ROWS_COMPARED * row
+    low, high = max(at - row, row), at + REPHASING.rows_compared * row
     cost = np.log1p(
         np.abs(levels[low:high].astype(np.float32) - levels[low - row : high - row])
     ).mean(1)

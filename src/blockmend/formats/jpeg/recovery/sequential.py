@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from blockmend.core.types import Finding
+from blockmend.core.types import Bools, Finding
 from blockmend.formats.jpeg.codec.frame import COEFFICIENTS
 from blockmend.formats.jpeg.codec.picture import Picture, band_bits
 from blockmend.formats.jpeg.codec.preview import Preview
@@ -14,18 +14,13 @@ from blockmend.formats.jpeg.fill.partial import SLOPE_BITS
 from blockmend.formats.jpeg.recovery import account, examine
 from blockmend.formats.jpeg.recovery.examine import Examined
 from blockmend.formats.jpeg.resync.detect import screening
-from blockmend.formats.jpeg.resync.engine import Search
-from blockmend.formats.jpeg.resync.evidence.guide import LEAST_AGREEMENT, Guide
+from blockmend.formats.jpeg.resync.engine import Solution, resync
+from blockmend.formats.jpeg.resync.evidence.guide import Guide, Likeness
 from blockmend.formats.jpeg.resync.evidence.slopes import rises, slope_guide
 from blockmend.formats.jpeg.resync.evidence.steps import KNOWN
+from blockmend.formats.jpeg.resync.model.cuts import Cuts
 from blockmend.formats.jpeg.resync.model.layout import Layout
-from blockmend.formats.jpeg.resync.solve.flips import Patch
-
-# Previews are tried largest first, and a smaller one has to agree this much better to be taken.
-SMALLER_PREVIEW_MARGIN = 0.02
-# Blocks that lack their AC coefficients would all seem to meet badly. So many of them are borne
-# in a scan that seems sound, and in one that is known to be damaged.
-MOST_WITHOUT_DETAIL = (0.1, 0.6)
+from blockmend.formats.jpeg.resync.params import SEARCH
 
 
 @dataclass
@@ -34,18 +29,23 @@ class ScanReading:
 
     scan: Scan
     examined: Examined
-    layout: Layout
+    solution: Solution
     findings: list[Finding] = field(default_factory=list)
     preview: Preview | None = None
     """One that was found to show this picture."""
-    patches: list[Patch] = field(default_factory=list)
+
+    @property
+    def layout(self) -> Layout:
+        return self.solution.layout
 
     def store(self, picture: Picture) -> None:
         """Put the surviving MCUs into the picture, with their DC values corrected."""
         layout, evidence, shift = self.layout, self.layout.evidence, self.scan.header.shift
         order = picture.frame.scan_order(self.scan.header.components)
         width, channels = evidence.coding.coefficients, evidence.coding.grid.channels
-        offsets = np.rint(layout.tints / evidence.level_steps[:, None]).astype(np.int16)[channels].T
+        offsets = (
+            np.rint(layout.dc_offsets / evidence.level_steps[:, None]).astype(np.int16)[channels].T
+        )
         # DC values must stay this small, or their differences could not be coded again.
         largest = (1 << (picture.frame.precision + 2)) >> shift
         in_storage_order = self.scan.header.components == picture.frame.grid.components
@@ -64,7 +64,7 @@ class ScanReading:
             picture.blocks[order[first:last], 0] = levels << shift
             picture.missing[order[first:last]] &= ~band_bits(0, width - 1)
         picture.adjusted = np.append(picture.adjusted, order[layout.adjusted])
-        for patch in self.patches:
+        for patch in self.solution.patches:
             own = order[patch.position : patch.position + len(patch.blocks)]
             levels = patch.blocks[..., 0] + (0 if patch.upper == KNOWN else offsets[patch.upper])
             picture.blocks[own], picture.missing[own] = patch.blocks, 0
@@ -82,16 +82,16 @@ def read(structure: Structure, scan: Scan, examined: Examined, previews: Preview
     """
     levels_only = examined.evidence.coding.coefficients == 1
     if examined.is_sound and (levels_only or not screening.hides_a_fault(examined.evidence)):
-        return ScanReading(scan, examined, screening.as_coded(examined.evidence))
+        return ScanReading(scan, examined, _as_coded(examined))
     examined = examine.as_damaged(structure, scan, examined)
     if (
         examined.restored_markers
         and examined.is_sound
         and not screening.hides_a_fault(examined.evidence)
     ):
-        layout = screening.as_coded(examined.evidence)
-        return ScanReading(scan, examined, layout, account.findings(examined, layout, [], 0))
-    return _searched(structure, scan, examined, Search(examined.evidence), previews)
+        solution = _as_coded(examined)
+        return ScanReading(scan, examined, solution, account.findings(examined, solution, 0))
+    return _searched(structure, scan, examined, previews)
 
 
 def read_again(
@@ -101,10 +101,10 @@ def read_again(
     layout, evidence = earlier.layout, earlier.layout.evidence
     order = picture.frame.scan_order(earlier.scan.header.components)
     lacking = (picture.missing[order] & SLOPE_BITS != 0).mean()
-    if lacking > MOST_WITHOUT_DETAIL[bool(earlier.findings)] or not layout.placed:
+    if lacking > SEARCH.most_without_detail[bool(earlier.findings)] or not layout.placed:
         return earlier
     if earlier.findings:
-        layout = Search(evidence).follow(slope_guide(evidence, picture.blocks[order]))
+        layout = resync(evidence, guide=slope_guide(evidence, picture.blocks[order])).layout
     positions = np.arange(len(evidence))
     for one in layout.placed:
         positions[one.run.start :] = np.arange(
@@ -118,25 +118,27 @@ def read_again(
         return earlier
     bad = np.ones(len(evidence), bool)
     bad[layout.mcus[layout.present]] = False
-    search = Search(examined.evidence, bad)
-    search.placer.hint = search.standard.hint = slope_guide(
-        layout.evidence, picture.blocks[order]
-    ).hint
-    return _searched(structure, earlier.scan, examined, search, previews)
+    guide = slope_guide(layout.evidence, picture.blocks[order])
+    return _searched(structure, earlier.scan, examined, previews, guide, bad)
+
+
+def _as_coded(examined: Examined) -> Solution:
+    evidence = examined.evidence
+    return Solution(screening.as_coded(evidence), Cuts.at(evidence, np.zeros(len(evidence), bool)))
 
 
 def _searched(
-    structure: Structure, scan: Scan, examined: Examined, search: Search, previews: Previews
+    structure: Structure,
+    scan: Scan,
+    examined: Examined,
+    previews: Previews,
+    guide: Guide | None = None,
+    bad: Bools | None = None,
 ) -> ScanReading:
     assert structure.frame is not None
-    layout = search.run()
-    best, chosen = LEAST_AGREEMENT, None
-    for preview in previews() if layout.placed else []:
-        guide = Guide(examined.evidence, preview.levels(scan.header.components))
-        if (agreement := guide.agreement(layout)) > best:
-            best, chosen = agreement + SMALLER_PREVIEW_MARGIN, (preview, guide)
-    if chosen and len(layout.placed) + (not layout.anchored[0]) > 1:
-        layout = search.follow(chosen[1])
-    patches = search.undo_flips(layout)
-    findings = account.findings(examined, layout, patches, structure.frame.height)
-    return ScanReading(scan, examined, layout, findings, chosen[0] if chosen else None, patches)
+    evidence = examined.evidence
+    shown = {Likeness(evidence, one.levels(scan.header.components)): one for one in previews()}
+    solution = resync(evidence, shown, guide=guide, bad=bad)
+    preview = next((one for key, one in shown.items() if key is solution.guide), None)
+    findings = account.findings(examined, solution, structure.frame.height)
+    return ScanReading(scan, examined, solution, findings, preview)

@@ -16,14 +16,11 @@ from blockmend.formats.jpeg.codec.picture import Picture, band_bits
 from blockmend.formats.jpeg.codec.structure import Scan, Structure
 from blockmend.formats.jpeg.recovery.account import pixel_rows
 from blockmend.formats.jpeg.recovery.progressive import band_placing
-from blockmend.formats.jpeg.recovery.progressive.band_placing import Stretch
+from blockmend.formats.jpeg.recovery.progressive.band_placing import PlacedBlocks
 from blockmend.formats.jpeg.recovery.progressive.refinement import SLACK_BITS, Interval, salvage
+from blockmend.formats.jpeg.resync.params import BANDS
 
 UNSENT = -1
-# In one scan, only this many intervals are searched for a way back into step.
-MOST_SEARCHED = 16
-# Shorter runs of zeros are common in AC scans of plain pictures.
-SHORTEST_BLANK = 96
 
 
 class Progression:
@@ -71,7 +68,7 @@ class Progression:
             return None
         runs = zero_runs(self.structure.data, scan.start, scan.far_stop)
         start, stop = runs[-1] if runs else (0, 0)
-        return start if stop == scan.far_stop and stop - start >= SHORTEST_BLANK else None
+        return start if stop == scan.far_stop and stop - start >= BANDS.shortest_blank else None
 
     def _is_whole(self, scan: Scan, stream: Stream, order: Array) -> bool:
         """Whether a scan decodes without a fault. In a flat picture, zeros can be true data."""
@@ -105,7 +102,7 @@ class Progression:
         decoded = band_decoding.decode_first(stream, due, table, width, total)
         counts = np.diff(decoded.firsts)
         found = Pieces.of(stream, counts, decoded.flush, scan.restart_interval, total)
-        stretches, at = [Stretch(0, total, 0)], None
+        stretches, at = [PlacedBlocks(0, total, 0)], None
         if not found.are_sound(total) or decoded.faulty.any() or len(stream.false_markers):
             faulty = decoded.faulty.copy()
             for bits in (stream.false_markers, self._blank_bits(scan, stream)):
@@ -143,7 +140,9 @@ class Progression:
     def _blank_bits(self, scan: Scan, stream: Stream) -> Array:
         """The first and the last bit of each long run of zero bytes."""
         runs = zero_runs(self.structure.data, scan.start, stream.offset(stream.stops[-1]))
-        offsets = np.array([at for run in runs if run[1] - run[0] >= SHORTEST_BLANK for at in run])
+        offsets = np.array(
+            [at for run in runs if run[1] - run[0] >= BANDS.shortest_blank for at in run]
+        )
         return np.asarray(stream.bit(offsets.astype(np.int64)))
 
     def _intervals(self, scan: Scan, stream: Stream, total: int) -> tuple[Array, bool]:
@@ -187,7 +186,7 @@ class Progression:
             interval = Interval(
                 stream, table, header.shift, starts[n], stops[n], before, past[own] != 0
             )
-            bands[own], misread, bit = salvage(interval, bad_bits, count < MOST_SEARCHED)
+            bands[own], misread, bit = salvage(interval, bad_bits, count < BANDS.most_searched)
             lost[own] = False
             lost[own][misread] = True
             if not past[own][misread].any():
@@ -226,7 +225,7 @@ def _first_fault(stream: Stream, bits: Array, in_order: bool) -> int | None:
     return None if in_order else stream.origin
 
 
-def _first_bit_lost(stretches: list[Stretch], spans: Array) -> int:
+def _first_bit_lost(stretches: list[PlacedBlocks], spans: Array) -> int:
     reached = 0
     for one in stretches:
         if one.start != reached or one.shift:

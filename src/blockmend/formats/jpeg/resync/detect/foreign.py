@@ -10,17 +10,10 @@ from blockmend.core.types import Floats
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
 from blockmend.formats.jpeg.resync.detect import cut_evidence
 from blockmend.formats.jpeg.resync.model.layout import Layout, Run
-
-FEWEST_SEAMS = 10
-LARGEST_SHARE = 0.2
-# In nats for each MCU: the picture must continue this well for the lack of it to mean anything.
-LEAST_USUAL_CONTINUITY = 0.25
-# An outsider's seams fit worse than this on every side.
-MOST_FIT = -1.0
-WORST_FIT = -5.0
+from blockmend.formats.jpeg.resync.params import FOREIGN
 
 
-def find_outsiders(layout: Layout, above: Floats) -> list[Run]:
+def find_foreign(layout: Layout, above: Floats) -> list[Run]:
     """`above` is, for each position, how well what lies there fits what lies above it."""
     row, owners = layout.evidence.columns, layout.owners
     meets = row + np.flatnonzero(layout.present[row:] & layout.present[:-row])
@@ -30,7 +23,7 @@ def find_outsiders(layout: Layout, above: Floats) -> list[Run]:
         between_cuts = (
             one.run.opener == one.run.closer == NOTHING and 0 < number < len(layout.placed) - 1
         )
-        if not between_cuts or len(one.run) > LARGEST_SHARE * len(owners):
+        if not between_cuts or len(one.run) > FOREIGN.largest_share * len(owners):
             continue
         top, bottom = parted[owners[parted] == number], parted[owners[parted - row] == number]
         inside = np.arange(one.position + row, min(one.end, one.position + 2 * row, len(owners)))
@@ -38,14 +31,17 @@ def find_outsiders(layout: Layout, above: Floats) -> list[Run]:
         if len(sides) < 2:
             # With a gap on one side, the run has to disagree with itself as well.
             sides = [*sides, inside] if len(inside) else []
-        if sum(map(len, sides)) < FEWEST_SEAMS:
+        if sum(map(len, sides)) < FOREIGN.fewest_seams:
             continue
-        if all(np.clip(above[side], WORST_FIT, -WORST_FIT).mean() < MOST_FIT for side in sides):
+        if all(
+            np.clip(above[side], FOREIGN.worst_fit, -FOREIGN.worst_fit).mean() < FOREIGN.most_fit
+            for side in sides
+        ):
             doubted.append((one.run, np.concatenate(sides)))
     within = meets[owners[meets] == owners[meets - row]]
     if not doubted or not len(within):
         return []
     sample = within[len(within) // 4 :][: 8 * row]
-    if cut_evidence.continuity(layout, sample) < LEAST_USUAL_CONTINUITY * len(sample):
+    if cut_evidence.continuity(layout, sample) < FOREIGN.least_usual_continuity * len(sample):
         return []
     return [run for run, seams in doubted if cut_evidence.continuity(layout, seams) <= 0]

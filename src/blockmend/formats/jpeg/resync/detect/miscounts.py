@@ -6,14 +6,11 @@ import numpy as np
 
 from blockmend.core.types import Bools, Floats
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
-from blockmend.formats.jpeg.resync.evidence.priors import WRAP_RANGE
 from blockmend.formats.jpeg.resync.model.layout import Layout
-
-# With a piece's end already given up as lost, a cut elsewhere needs this much evidence in nats.
-RIVAL_TO_LOST_END = 12.0
+from blockmend.formats.jpeg.resync.params import EDGES, SEARCH
 
 
-def forced_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
+def likeliest_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
     """The likeliest MCU in each such piece. `scores` is the evidence for a cut at each position."""
     evidence, pieces, cuts = layout.evidence, layout.evidence.pieces, []
     for piece, group in itertools.groupby(layout.placed, lambda one: one.run.last_piece):
@@ -25,7 +22,7 @@ def forced_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
         ):
             # Eight whole intervals can vanish and leave every marker in order.
             open_ = np.where(layout.present & ~tried[layout.mcus], scores, -np.inf)
-            if own[-1].end < evidence.total and open_.max() > RIVAL_TO_LOST_END:
+            if own[-1].end < evidence.total and open_.max() > SEARCH.rival_to_lost_end:
                 cuts.append(int(layout.mcus[open_.argmax()]))
         if pieces.perfect[piece] or pieces.closers[piece] == NOTHING or not pieces.flush[piece]:
             continue
@@ -37,7 +34,7 @@ def forced_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
         positions = np.arange(max(own[0].position, 0), min(own[-1].end, evidence.total))
         usable = layout.present[positions] & ~tried[layout.mcus[positions]]
         totals = np.where(usable, scores[positions] + _wrap_gain(layout, positions, miss), -np.inf)
-        needed = RIVAL_TO_LOST_END if own[-1].run.closer == NOTHING else -np.inf
+        needed = SEARCH.rival_to_lost_end if own[-1].run.closer == NOTHING else -np.inf
         if len(totals) and totals.max() > needed:
             cuts.append(int(layout.mcus[positions[totals.argmax()]]))
     return cuts
@@ -46,6 +43,6 @@ def forced_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
 def _wrap_gain(layout: Layout, positions: np.ndarray, shift: int) -> Floats:
     """For each position, how much better the rows break at the edge if all after it is shifted."""
     row = layout.evidence.columns
-    fit = np.clip(layout.evidence.follow_fit[layout.mcus[positions]], *WRAP_RANGE)
+    fit = np.clip(layout.evidence.follow_fit[layout.mcus[positions]], *EDGES.fit_range)
     change = (positions % row == 0).astype(int) - ((positions + shift) % row == 0)
     return np.asarray(np.cumsum((fit * change * layout.present[positions])[::-1])[::-1])

@@ -2,7 +2,7 @@
 
 A fault shows as a mismatch with the row above that lasts for one row's worth of MCUs, since below
 that the picture agrees with itself again. Each position is scored as the start of such a window,
-for a range of tints and for a shift.
+for a range of DC offsets and for a shift.
 """
 
 import numpy as np
@@ -10,27 +10,12 @@ import numpy as np
 from blockmend.core.kernel import float_kernel, kernel
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.resync.model.layout import Layout
-from blockmend.formats.jpeg.resync.model.seams import (
-    FREEDOM,
-    LEVEL,
-    SPREAD,
-    TEMPER,
-    Seams,
-    shape_score,
-    step_fit,
-)
-
-# Each tint tried stands for those around it, by a spread of this share of itself.
-TINTS = np.array([-54, -18, -6, -2, -0.8, 0.8, 2, 6, 18, 54], np.float32)
-TINT_BLUR = 0.4
-# The cost of choosing one of the tints for a component.
-CHOICE_COST = 3.0
-# One true edge on a seam must not pass for a fault.
-MOST_PER_MCU = 5.0
+from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD, Seams, shape_score, step_fit
+from blockmend.formats.jpeg.resync.params import SEAMS, WINDOWS
 
 
-def tint_windows(layout: Layout) -> Floats:
-    """For each position, the evidence that the tint changes there."""
+def offset_windows(layout: Layout) -> Floats:
+    """For each position, the evidence that the DC offset changes there."""
     evidence, row = layout.evidence, layout.evidence.columns
     seams = evidence.vertical
     above, below = (
@@ -42,25 +27,32 @@ def tint_windows(layout: Layout) -> Floats:
     meets = layout.present[:-row] & layout.present[row:]
     bounds = _bounds(layout)
     total = np.zeros(evidence.total, np.float32)
-    gains = np.zeros((len(TINTS), evidence.total), np.float32)
+    offsets = np.array(WINDOWS.offsets, np.float32)
+    gains = np.zeros((len(offsets), evidence.total), np.float32)
     for channel in range(len(evidence.chroma)):
-        own, ratios = seams.channels == channel, np.ones((len(TINTS), len(meets)), np.float32)
-        _weigh_tints(step[own], variance[own], ratios)
-        gains[:, row:] = np.minimum(TEMPER * np.log(ratios, out=ratios), MOST_PER_MCU) * meets
-        total += np.maximum(_windows(gains, bounds, row) - CHOICE_COST, 0)
+        own, ratios = seams.channels == channel, np.ones((len(offsets), len(meets)), np.float32)
+        _weigh_offsets(
+            step[own], variance[own], offsets, WINDOWS.offset_blur, SEAMS.freedom, ratios
+        )
+        gains[:, row:] = (
+            np.minimum(SEAMS.temper * np.log(ratios, out=ratios), WINDOWS.most_per_mcu) * meets
+        )
+        total += np.maximum(_windows(gains, bounds, row) - WINDOWS.choice_cost, 0)
     return total
 
 
 @float_kernel
-def _weigh_tints(step: Floats, variance: Floats, ratios: Floats) -> None:
-    """Multiply `ratios[t, p]` by how much likelier tint t makes the steps of each seam at p."""
-    freedom = np.float32(FREEDOM)
-    for number in range(len(TINTS)):
-        tint, blur = TINTS[number], np.float32((TINT_BLUR * TINTS[number]) ** 2)
+def _weigh_offsets(
+    step: Floats, variance: Floats, offsets: Floats, share: float, degrees: float, ratios: Floats
+) -> None:
+    """Multiply `ratios[t, p]` by how much likelier offset t makes the steps at p."""
+    freedom = np.float32(degrees)
+    for number in range(len(offsets)):
+        offset, blur = offsets[number], np.float32((share * offsets[number]) ** 2)
         for seam in range(step.shape[0]):
             for at in range(step.shape[1]):
                 seen, plain = step[seam, at], variance[seam, at]
-                left, blurred = seen - tint, plain + blur
+                left, blurred = seen - offset, plain + blur
                 tails = (freedom * plain + seen * seen) / (freedom * blurred + left * left)
                 widening = blurred / plain
                 ratios[number, at] *= tails * tails * widening * np.sqrt(widening)
@@ -76,16 +68,18 @@ def shift_windows(layout: Layout, fit_above: Floats) -> Floats:
     )
     meets = layout.present[:-row] & layout.present[row:]
     gains = np.zeros((3, evidence.total), np.float32)
-    gains[1] = np.minimum(-fit_above, MOST_PER_MCU)
-    straight = _fit_but_for_tint(above, below, seams)
+    gains[1] = np.minimum(-fit_above, WINDOWS.most_per_mcu)
+    straight = _fit_at_any_offset(above, below, seams)
     for gain, upper, lower in ((0, slice(-1), slice(1, None)), (2, slice(1, None), slice(-1))):
-        slanted = _fit_but_for_tint(above[..., upper], below[..., lower], seams)
-        change = np.clip(TEMPER * (slanted - straight[lower]), -MOST_PER_MCU, MOST_PER_MCU)
+        slanted = _fit_at_any_offset(above[..., upper], below[..., lower], seams)
+        change = np.clip(
+            SEAMS.temper * (slanted - straight[lower]), -WINDOWS.most_per_mcu, WINDOWS.most_per_mcu
+        )
         gains[gain, row:][lower] = change * meets[upper] * meets[lower]
-    return _windows(gains, _bounds(layout), row) - CHOICE_COST
+    return _windows(gains, _bounds(layout), row) - WINDOWS.choice_cost
 
 
-def _fit_but_for_tint(above: Floats, below: Floats, seams: Seams) -> Floats:
+def _fit_at_any_offset(above: Floats, below: Floats, seams: Seams) -> Floats:
     """How well shapes meet, and how little the step changes from one MCU to the next."""
     step, spread = above[LEVEL] - below[LEVEL], above[SPREAD] + below[SPREAD]
     change = step_fit(step - np.roll(step, 1, 1), np.hypot(spread, np.roll(spread, 1, 1)))
@@ -105,7 +99,7 @@ def peaks(scores: Floats, layout: Layout, threshold: float) -> list[int]:
 
 
 def _bounds(layout: Layout) -> Array:
-    """For each position: where its tint begins and ends, and whether it is open to change."""
+    """For each position: where its DC offset begins and ends, and whether it is open to change."""
     evidence = layout.evidence
     fresh = np.zeros(len(evidence) + 1, bool)
     fresh[evidence.sequence.firsts] = True
@@ -140,7 +134,7 @@ def _best_windows(gains: Array, bounds: Array, row: int, sums: Array, best: Arra
             bottom = sums[stop + row, undo] - sums[max(at + row, stop), undo]
             most = max(most, top + max(bottom, 0.0) if stop - at <= row else top)
             if free and at - start < row:
-                # Or the run's tint was fitted to that part, and it is the head that is off.
+                # Or the run's DC offset was fitted to that part, and it is the head that is off.
                 head = sums[at, change] - sums[start, change]
                 most = max(most, head + sums[at + row, undo] - sums[start + row, undo])
         best[at] = most

@@ -1,150 +1,144 @@
-"""The standard of proof for a cut, which drops once the file is known to have bad bits."""
+"""Takes back the cuts that have too little evidence. Proven bad bits lower what the rest need."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
 from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.resync.detect import cut_evidence
-from blockmend.formats.jpeg.resync.detect.cut_evidence import Case
-from blockmend.formats.jpeg.resync.evidence import priors
+from blockmend.formats.jpeg.resync.detect.cut_evidence import CutEvidence
+from blockmend.formats.jpeg.resync.model.cuts import Cuts, Decision
 from blockmend.formats.jpeg.resync.model.layout import Layout, Placed
-from blockmend.formats.jpeg.resync.model.scan import Evidence
+from blockmend.formats.jpeg.resync.params import KEEPING
 from blockmend.formats.jpeg.resync.solve.places import Hint
-
-# In nats: the proof that convicts by itself, and the likelihood that does among other bad bits.
-PROOF, LIKELIHOOD = 40.0, 12.0
-# That likelihood is for one bad bit in this many MCUs. It rises as they get rarer.
-USUAL_MCUS, RARITY_PENALTY = 800, 5.0
-# With damage of another kind only, bad bits are this much rarer than if one had been seen.
-UNSEEN_BITS = 0.03
-# A shift needs less evidence where the count of MCUs has to come out right.
-SHIFT_WHEN_COUNTED, SHIFT_WHEN_OPEN = 10.0, 30.0
-MOST_DISORDER = 8.0
-# A bad bit costs at most this many MCUs.
-FEW_MCUS = 6
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """The MCUs left out before a run, and by how many nats their case is more than needed."""
+class _Cut:
+    """The MCUs left out before a run, and by how many nats their evidence is more than needed."""
 
     lower: int
     skipped: slice
     margin: float
+    for_offset: CutEvidence | None = None
+    """For a cut that moves nothing."""
 
 
-class Standard:
-    """Judges the cuts of a layout."""
-
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence = evidence
-        pieces = evidence.pieces
-        misses = np.abs(pieces.counts - pieces.due)[pieces.flush & pieces.in_order]
-        self.bad_bits = max(
-            int(((misses > 0) & (misses <= FEW_MCUS)).sum()),
-            int(not misses.any() and pieces.are_sound(evidence.total)),
+def take_back(layout: Layout, cuts: Cuts, hint: Hint | None) -> Cuts:
+    """The cuts without those that the layout does not bear out."""
+    weighed = [_by_itself(layout, lower, hint) for lower in range(len(layout.placed))]
+    weighed = [cut for cut in weighed if cut.skipped.start < cut.skipped.stop]
+    proven = sum(
+        cut.margin > 0 and _lost_before(layout, cut.lower) <= KEEPING.mcus_of_a_bit
+        for cut in weighed
+    )
+    if proven > cuts.bad_bits:
+        tried = cuts.tried if cuts.bad_bits else np.zeros_like(cuts.tried)
+        cuts = replace(cuts, bad_bits=proven, tried=tried)
+    margins = {
+        cut.lower: margin(cuts, cut.for_offset, cut.skipped) if cut.for_offset else cut.margin
+        for cut in weighed
+    }
+    short = [len(one.run) < layout.evidence.columns for one in layout.placed]
+    decisions = []
+    for cut in weighed:
+        n, own = cut.lower, margins[cut.lower]
+        # Two cuts around a short run share their evidence, so only the weaker goes now.
+        waits = (short[n - 1] and margins.get(n - 1, np.inf) <= own) or (
+            short[n] and margins.get(n + 1, np.inf) < own
         )
-        self.hint: Hint | None = None
+        if own <= -KEEPING.proof or (own < 0 and not waits):
+            decisions.append(Decision("weak", range(cut.skipped.start, cut.skipped.stop), own))
+    for tail in _sound_tails(layout):
+        # A cut there that comes back on its own evidence stays.
+        if not any(a.start < tail.stop and tail.start < a.stop for a in cuts.decided("tail")):
+            decisions.append(Decision("tail", range(tail.start, tail.stop)))
+    return cuts.after(decisions)
 
-    def verdicts(self, layout: Layout) -> list[Verdict]:
-        """One for each run that follows a cut within its piece."""
-        judged = [self._by_itself(layout, lower) for lower in range(len(layout.placed))]
-        cuts = [
-            (verdict, case)
-            for verdict, case in judged
-            if verdict.skipped.start < verdict.skipped.stop
-        ]
-        proven = sum(
-            verdict.margin > 0 and _lost_before(layout, verdict.lower) <= FEW_MCUS
-            for verdict, _ in cuts
+
+def margin(cuts: Cuts, found: CutEvidence, skipped: slice) -> float:
+    """The nats to spare of a cut that leaves out some MCUs and moves nothing."""
+    if found.proof > KEEPING.proof:
+        return found.proof - KEEPING.proof
+    if not found.total:
+        return -KEEPING.proof
+    rarity = cuts.evidence.total / KEEPING.usual_mcus / (cuts.bad_bits + KEEPING.unseen_bits)
+    needed = KEEPING.likelihood + KEEPING.rarity_penalty * max(0.0, float(np.log(rarity)))
+    return found.likelihood(cuts.evidence.oddness(skipped.start, skipped.stop)) - needed
+
+
+def _sound_tails(layout: Layout) -> list[slice]:
+    """The MCUs left out at the end of a piece that break nothing and would about fill it."""
+    evidence, pieces, tails = layout.evidence, layout.evidence.pieces, []
+    for one in {one.run.last_piece: one for one in layout.placed}.values():
+        piece = one.run.last_piece
+        tail = slice(one.run.stop, int(evidence.sequence.firsts[piece + 1]))
+        end = tail.stop + one.shift
+        miss = min(abs(end - evidence.total), end % pieces.interval, -end % pieces.interval)
+        # With the wrong count, its first MCU stays out so that the rest can move.
+        tail = slice(tail.start + (miss > 0), tail.stop)
+        fills = pieces.flush[piece] and miss <= min(
+            KEEPING.mcus_of_a_bit, (tail.stop - tail.start) // 4
         )
-        self.bad_bits = max(self.bad_bits, proven)
-        return [
-            Verdict(v.lower, v.skipped, self.of_tint(case, v.skipped.start, v.skipped.stop))
-            if case
-            else v
-            for v, case in cuts
-        ]
+        if fills and tail.start < tail.stop and not evidence.broken[tail].any():
+            tails.append(tail)
+    return tails
 
-    def sound_tails(self, layout: Layout) -> list[slice]:
-        """The MCUs left out at the end of a piece that break nothing and would about fill it."""
-        evidence, pieces, tails = self.evidence, self.evidence.pieces, []
-        for one in {one.run.last_piece: one for one in layout.placed}.values():
-            piece = one.run.last_piece
-            tail = slice(one.run.stop, int(evidence.sequence.firsts[piece + 1]))
-            end = tail.stop + one.shift
-            miss = min(abs(end - evidence.total), end % pieces.interval, -end % pieces.interval)
-            # With the wrong count, its first MCU stays out so that the rest can move.
-            tail = slice(tail.start + (miss > 0), tail.stop)
-            fills = pieces.flush[piece] and miss <= min(FEW_MCUS, (tail.stop - tail.start) // 4)
-            if fills and tail.start < tail.stop and not evidence.broken[tail].any():
-                tails.append(tail)
-        return tails
 
-    def of_tint(self, case: Case, start: int, stop: int) -> float:
-        """The margin of a cut that leaves out MCUs `start` to `stop` and moves nothing."""
-        if case.proof > PROOF:
-            return case.proof - PROOF
-        if not case.total:
-            return -PROOF
-        rarity = self.evidence.total / USUAL_MCUS / (self.bad_bits + UNSEEN_BITS)
-        needed = LIKELIHOOD + RARITY_PENALTY * max(0.0, float(np.log(rarity)))
-        return case.likelihood(priors.disorder(self.evidence, start, stop)) - needed
+def _by_itself(layout: Layout, lower: int, hint: Hint | None) -> _Cut:
+    """The cut before a run, weighed as if the file had no other fault."""
+    evidence, one = layout.evidence, layout.placed[lower]
+    before = layout.placed[lower - 1] if lower else None
+    piece = one.run.piece
+    follows = before is not None and before.run.last_piece == piece
+    start = before.run.stop if before and follows else int(evidence.sequence.firsts[piece])
+    skipped = slice(start, one.run.start)
+    joins_on = before.run.stop == start if before else piece == 0
+    if start == one.run.start or not joins_on or evidence.broken[skipped].any():
+        return _Cut(lower, skipped, np.inf)
+    if not follows and before and before.run.closer == NOTHING:
+        return _Cut(lower, skipped, np.inf)
+    uncut_shift = before.shift if before else 0
+    if one.shift == uncut_shift:
+        found = cut_evidence.weigh(layout, lower)
+        return _Cut(lower, skipped, found.proof - KEEPING.proof, found)
+    whole_rounds = (one.shift - uncut_shift) % (RESTART_NUMBERS * evidence.pieces.interval) == 0
+    if whole_rounds or _makes_up_the_count(layout, one):
+        return _Cut(lower, skipped, np.inf)
+    oddness = evidence.oddness(start, one.run.start)
+    oddness = min(oddness, KEEPING.most_oddness * (one.run.start - start))
+    counted = evidence.pieces.closers[piece] != NOTHING and evidence.pieces.flush[piece]
+    counted |= layout.placed[-1].run.closer != NOTHING
+    gain = cut_evidence.shift_gain(
+        layout, lower, uncut_shift, layout.dc_offsets[:, lower - 1] * follows
+    )
+    if hint and (hinted := hint(one.run)) is not None:
+        now, uncut = np.clip([one.position, one.run.start + uncut_shift], 0, len(hinted) - 1)
+        gain = max(gain, 0) + float(hinted[now] - hinted[uncut])
+    elif not counted and (
+        # Whole rows are seldom lost, and a level edge in the scene looks just like that.
+        (one.shift - uncut_shift) % evidence.columns == 0
+        or cut_evidence.is_drawn(evidence, np.arange(start, one.run.stop)[: evidence.columns])
+    ):
+        oddness = 0.0
+        gain /= 2
+    margin = gain + oddness - (KEEPING.shift_when_counted if counted else KEEPING.shift_when_open)
+    if margin < 0 < gain:
+        # What would prove a fault that moves nothing proves this one too.
+        margin = max(margin, cut_evidence.weigh(layout, lower).proof - KEEPING.proof)
+    return _Cut(lower, skipped, max(margin, 1 - KEEPING.proof))
 
-    def _by_itself(self, layout: Layout, lower: int) -> tuple[Verdict, Case | None]:
-        """A cut's verdict whatever else the file has, and its case if it only changes the tint."""
-        evidence, one = self.evidence, layout.placed[lower]
-        before = layout.placed[lower - 1] if lower else None
-        piece = one.run.piece
-        follows = before is not None and before.run.last_piece == piece
-        start = before.run.stop if before and follows else int(evidence.sequence.firsts[piece])
-        skipped = slice(start, one.run.start)
-        joins_on = before.run.stop == start if before else piece == 0
-        if start == one.run.start or not joins_on or evidence.broken[skipped].any():
-            return Verdict(lower, skipped, np.inf), None
-        if not follows and before and before.run.closer == NOTHING:
-            return Verdict(lower, skipped, np.inf), None
-        uncut_shift = before.shift if before else 0
-        if one.shift == uncut_shift:
-            case = cut_evidence.case(layout, lower)
-            return Verdict(lower, skipped, case.proof - PROOF), case
-        whole_rounds = (one.shift - uncut_shift) % (RESTART_NUMBERS * evidence.pieces.interval) == 0
-        if whole_rounds or self._makes_up_the_count(layout, one):
-            return Verdict(lower, skipped, np.inf), None
-        disorder = priors.disorder(evidence, start, one.run.start)
-        disorder = min(disorder, MOST_DISORDER * (one.run.start - start))
-        counted = evidence.pieces.closers[piece] != NOTHING and evidence.pieces.flush[piece]
-        counted |= layout.placed[-1].run.closer != NOTHING
-        gain = cut_evidence.shift_gain(
-            layout, lower, uncut_shift, layout.tints[:, lower - 1] * follows
-        )
-        if self.hint and (hinted := self.hint(one.run)) is not None:
-            now, uncut = np.clip([one.position, one.run.start + uncut_shift], 0, len(hinted) - 1)
-            gain = max(gain, 0) + float(hinted[now] - hinted[uncut])
-        elif not counted and (
-            # Whole rows are seldom lost, and a level edge in the scene looks just like that.
-            (one.shift - uncut_shift) % evidence.columns == 0
-            or cut_evidence.is_drawn(evidence, np.arange(start, one.run.stop)[: evidence.columns])
-        ):
-            disorder = 0.0
-            gain /= 2
-        margin = gain + disorder - (SHIFT_WHEN_COUNTED if counted else SHIFT_WHEN_OPEN)
-        if margin < 0 < gain:
-            # What would prove a fault that moves nothing proves this one too.
-            margin = max(margin, cut_evidence.case(layout, lower).proof - PROOF)
-        return Verdict(lower, skipped, max(margin, 1 - PROOF)), None
 
-    def _makes_up_the_count(self, layout: Layout, one: Placed) -> bool:
-        """Whether a piece has the wrong number of MCUs, and this is its only shift."""
-        pieces, piece = self.evidence.pieces, one.run.piece
-        own = [other for other in layout.placed if other.run.piece == piece]
-        changes = sum(a.shift != b.shift for a, b in itertools.pairwise(own))
-        changes += own[0].run.opener == NOTHING
-        closed = own[-1].run.closer != NOTHING
-        return bool(closed and changes == 1 and pieces.counts[piece] != pieces.due[piece])
+def _makes_up_the_count(layout: Layout, one: Placed) -> bool:
+    """Whether a piece has the wrong number of MCUs, and this is its only shift."""
+    pieces, piece = layout.evidence.pieces, one.run.piece
+    own = [other for other in layout.placed if other.run.piece == piece]
+    changes = sum(a.shift != b.shift for a, b in itertools.pairwise(own))
+    changes += own[0].run.opener == NOTHING
+    closed = own[-1].run.closer != NOTHING
+    return bool(closed and changes == 1 and pieces.counts[piece] != pieces.due[piece])
 
 
 def _lost_before(layout: Layout, lower: int) -> int:

@@ -5,21 +5,16 @@ import numpy as np
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.resync.model.layout import Layout
 from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD
-
-# Just before and after a fault the symbols are true ones, so they can condemn but hardly acquit.
-MOST_FROM_SYMBOLS, SYMBOL_WEIGHT = 2.0, 0.6
-MOST_FROM_INSIDE = 1.0
-# What one side of an MCU can say. A true edge may lie on it.
-SIDE_RANGE = (-6.0, 3.0)
-# Misses of a level or so are rounding.
-MISS_FLOOR = 1.0
+from blockmend.formats.jpeg.resync.params import MCU_FIT
 
 
 def own_fit(layout: Layout, mcus: Array) -> Floats:
     """The evidence that MCUs are sound, wherever they lie."""
     evidence = layout.evidence
-    symbols = np.minimum(SYMBOL_WEIGHT * evidence.plausibility[mcus], MOST_FROM_SYMBOLS)
-    inside = np.clip(evidence.inner_fit[mcus], SIDE_RANGE[0], MOST_FROM_INSIDE)
+    symbols = np.minimum(
+        MCU_FIT.symbol_weight * evidence.symbol_fit[mcus], MCU_FIT.most_from_symbols
+    )
+    inside = np.clip(evidence.inner_fit[mcus], MCU_FIT.side_range[0], MCU_FIT.most_from_inside)
     return np.asarray(np.where(evidence.broken[mcus], -1e4, symbols + inside), np.float32)
 
 
@@ -45,14 +40,16 @@ def as_part_of(layout: Layout, run: int, mcus: Array, forwards: bool) -> Floats:
     total = own_fit(layout, mcus)
     for step in (-row, row):
         mine = (seams.leading if step < 0 else seams.trailing).take(mcus, 2)
-        mine[LEVEL] += layout.tints[seams.channels, run, None]
+        mine[LEVEL] += layout.dc_offsets[seams.channels, run, None]
         beside = np.clip(positions + step, 0, evidence.total - 1)
         theirs = layout.rims(seams, step > 0, beside)
         fit = seams.score(theirs, mine) if step < 0 else seams.score(mine, theirs)
-        total += np.clip(fit, *SIDE_RANGE) * (layout.present[beside] & (beside == positions + step))
+        total += np.clip(fit, *MCU_FIT.side_range) * (
+            layout.present[beside] & (beside == positions + step)
+        )
     right_one = mcus + (not forwards)
     joined = ((right_one + layout.placed[run].shift) % row != 0) & (right_one < len(evidence))
-    total += np.clip(evidence.follow_fit[right_one % len(evidence)], *SIDE_RANGE) * joined
+    total += np.clip(evidence.follow_fit[right_one % len(evidence)], *MCU_FIT.side_range) * joined
     total[(positions < 0) | (positions >= evidence.total)] = -1e4
     return total
 
@@ -61,8 +58,8 @@ def in_place(layout: Layout, above: Floats) -> Floats:
     """For each position, the evidence that the MCU there is sound, from all four sides."""
     evidence, row = layout.evidence, layout.evidence.columns
     joined = (np.diff(layout.mcus, prepend=0) == 1) & (np.arange(evidence.total) % row != 0)
-    left = np.clip(evidence.follow_fit[layout.mcus], *SIDE_RANGE) * joined
-    above = np.clip(above, *SIDE_RANGE)
+    left = np.clip(evidence.follow_fit[layout.mcus], *MCU_FIT.side_range) * joined
+    above = np.clip(above, *MCU_FIT.side_range)
     total = own_fit(layout, layout.mcus) + left + above
     total[:-1] += left[1:]
     total[:-row] += above[row:]
@@ -74,7 +71,7 @@ def unclipped(layout: Layout) -> Floats:
     evidence, row = layout.evidence, layout.evidence.columns
     above, left = fit_above(layout), evidence.follow_fit[layout.mcus]
     total = evidence.inner_fit[layout.mcus] + above + left
-    total += SYMBOL_WEIGHT * evidence.plausibility[layout.mcus]
+    total += MCU_FIT.symbol_weight * evidence.symbol_fit[layout.mcus]
     total[:-1] += left[1:]
     total[:-row] += above[row:]
     return np.asarray(total)
@@ -118,7 +115,8 @@ def strangeness(layout: Layout) -> Floats:
                 (seams.slots[1], first_at, second),
             ):
                 total[slots, at] += (
-                    np.log((miss + MISS_FLOOR) / (other[SPREAD] + MISS_FLOOR)) * valid
+                    np.log((miss + MCU_FIT.miss_floor) / (other[SPREAD] + MCU_FIT.miss_floor))
+                    * valid
                 )
                 sides[slots, at] += valid
     return np.asarray((total / np.maximum(sides, 3)).max(0) * layout.present)

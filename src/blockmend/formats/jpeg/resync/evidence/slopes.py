@@ -7,20 +7,18 @@ and they are in their true places.
 import numpy as np
 
 from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.resync.evidence.guide import Guide
+from blockmend.formats.jpeg.resync.evidence.guide import Likeness
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.model.seams import LEVEL
-
-# Differences are compressed, so that a few strong edges do not decide the match alone.
-SCALE = 4.0
+from blockmend.formats.jpeg.resync.params import GUIDES
 
 
-def slope_guide(evidence: Evidence, details: Array) -> Guide:
+def slope_guide(evidence: Evidence, details: Array) -> Likeness:
     """`details` is (positions, blocks of an MCU, 64), and its DC values are ignored."""
     details = details.copy()
     details[..., 0] = 0
     own, known = (_differences(evidence, blocks) for blocks in (evidence.sequence.blocks, details))
-    return Guide(evidence, -known, own)
+    return Likeness(evidence, -known, own)
 
 
 def rises(evidence: Evidence, details: Array) -> Floats:
@@ -41,4 +39,6 @@ def _differences(evidence: Evidence, blocks: Array) -> Floats:
     _, down = evidence.measure(blocks, vertical=True)
     follows = np.roll(outer.trailing[LEVEL], 1, 1) - outer.leading[LEVEL]
     inner = [seams.trailing[LEVEL] - seams.leading[LEVEL] for seams in (across, down)]
-    return np.asarray(SCALE * np.arcsinh(np.concatenate([follows, *inner]) / SCALE))
+    return np.asarray(
+        GUIDES.slope_scale * np.arcsinh(np.concatenate([follows, *inner]) / GUIDES.slope_scale)
+    )

@@ -14,20 +14,20 @@ CHUNK_MCUS = 512
 def in_place(layout: Layout, positions: Array) -> Floats:
     """(positions, blocks of an MCU): the evidence that each block there was hit."""
     chunks = np.split(positions, range(CHUNK_MCUS, len(positions), CHUNK_MCUS))
-    scores = [of_versions(layout, at[:, None], tinted(layout, at)[:, None]) for at in chunks]
+    scores = [of_versions(layout, at[:, None], corrected(layout, at)[:, None]) for at in chunks]
     return np.concatenate(scores)[:, 0]
 
 
-def tinted(layout: Layout, positions: Array) -> Floats:
-    """The MCUs at some positions, with their tints added; meaningless where lost."""
+def corrected(layout: Layout, positions: Array) -> Floats:
+    """The MCUs at some positions, with their DC offsets added; meaningless where lost."""
     mcus = layout.evidence.blocks[layout.mcus[positions]]
-    return with_tints(layout, mcus, layout.tints[:, layout.owners[positions]])
+    return with_offsets(layout, mcus, layout.dc_offsets[:, layout.owners[positions]])
 
 
-def with_tints(layout: Layout, mcus: Array, tints: Floats) -> Floats:
-    """`tints` is (components, ...), in levels, for `mcus` of (..., blocks of an MCU, 64)."""
+def with_offsets(layout: Layout, mcus: Array, offsets: Floats) -> Floats:
+    """`offsets` is (components, ...), in levels, for `mcus` of (..., blocks of an MCU, 64)."""
     evidence, blocks = layout.evidence, mcus.astype(np.float32)
-    steps = np.moveaxis(tints, 0, -1) / evidence.level_steps
+    steps = np.moveaxis(offsets, 0, -1) / evidence.level_steps
     blocks[..., 0] += steps[..., evidence.coding.grid.channels]
     return blocks
 
@@ -37,8 +37,8 @@ def of_versions(
 ) -> Floats:
     """The evidence that each block was hit, if a stretch of MCUs stood in the layout.
 
-    `versions` is (stretches, MCUs, blocks of one, 64), tinted, and `positions` says where each MCU
-    lies. With `only`, the other blocks of each MCU score zero.
+    `versions` is (stretches, MCUs, blocks of one, 64), with DC offsets, and `positions` says where
+    each lies. With `only`, the other blocks of each MCU score zero.
     """
     evidence = layout.evidence
     positions = np.broadcast_to(positions, versions.shape[:2])
@@ -73,8 +73,8 @@ def _neighbours(
         slot, beside = slots[tuple(inner)], positions + down * row + across
         inside = np.clip(beside, 0, evidence.total - 1)
         blocks = evidence.blocks[layout.mcus[inside], slot].astype(np.float32)
-        tints = layout.tints[channel, layout.owners[inside]]
-        blocks[..., 0] += tints / evidence.level_steps[channel]
+        offsets = layout.dc_offsets[channel, layout.owners[inside]]
+        blocks[..., 0] += offsets / evidence.level_steps[channel]
         index = beside - positions[:, :1]
         own = (index >= 0) & (index < positions.shape[1])
         blocks[own] = versions[np.nonzero(own)[0], index[own], slot]

@@ -1,4 +1,4 @@
-"""The steps in level between MCUs of different runs, which are the evidence for their tints."""
+"""The steps in level between MCUs of different runs, as evidence for their DC offsets."""
 
 from dataclasses import dataclass
 
@@ -6,26 +6,18 @@ import numpy as np
 
 from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.resync.model.layout import Layout
-from blockmend.formats.jpeg.resync.model.seams import FREEDOM, LEVEL, SPREAD, TEMPER, Seams
+from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD, Seams
+from blockmend.formats.jpeg.resync.params import SEAMS, STEPS
 
-# The picture's own slope is read from this many MCUs along the seam.
-TREND_MCUS = 9
-# Across lost rows, fitted on photographs: the share of the slope inside each MCU that carries on,
-# and the spread for each unit of a near seam's, of that slope, and of the unrelated spread.
-FAR_REACH, FAR_WIDENING, FAR_SLOPE, FAR_LEVELS = 0.25, 2.4, 0.3, 0.02
-FAR_FREEDOM = 1.0
-# Steps over a gap err together all along it, so the gap as a whole counts as this many.
-FAR_SEAMS = 4.0
-FARTHEST_ACROSS = 3
 KNOWN = -1
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Pairs of MCUs for which `step + tint[upper] - tint[lower]` should be zero."""
+    """Pairs of MCUs for which `step + offset[upper] - offset[lower]` should be zero."""
 
     upper: Array
-    """A run's number, or KNOWN for a level that needs no tint."""
+    """A run's number, or KNOWN for a level that needs no DC offset."""
     lower: Array
     step: Array
     """(components, pairs)."""
@@ -43,7 +35,7 @@ class Steps:
         step: Array,
         spread: Array,
         share: Array | float,
-        freedom: Array | float = FREEDOM,
+        freedom: Array | float = SEAMS.freedom,
     ) -> "Steps":
         ones = np.ones(len(lower))
         return cls(upper, lower, step, spread, share * ones, freedom * ones)
@@ -71,7 +63,7 @@ def between_runs(layout: Layout) -> Steps:
         _apart(layout, first[lost_rows > 0], second[lost_rows > 0]),
     ]
     first, second = _parted(layout, np.flatnonzero(layout.present))
-    near = (first // row == second // row) & (second - first <= FARTHEST_ACROSS)
+    near = (first // row == second // row) & (second - first <= STEPS.farthest_across)
     return Steps.join([*parts, _beside(layout, first[near], second[near])])
 
 
@@ -85,10 +77,10 @@ def touching(layout: Layout, positions: Array) -> Steps:
         valid = _in_step(layout, inner, outer)
         upper, lower = (layout.mcus[np.where(valid, p, inner)] for p in np.sort([inner, outer], 0))
         own, own_spread = _meet(evidence.vertical, upper, lower)
-        weight = valid / (FREEDOM * np.square(own_spread) + np.square(own))
+        weight = valid / (SEAMS.freedom * np.square(own_spread) + np.square(own))
         trends.append(_running_sum(weight * own) / (_running_sum(weight) + 1e-9))
     owners = layout.owners[positions - row], layout.owners[positions]
-    return Steps.of(*owners, step - _lesser(*trends), spread, TEMPER)
+    return Steps.of(*owners, step - _lesser(*trends), spread, SEAMS.temper)
 
 
 def _apart(layout: Layout, first: Array, second: Array) -> Steps:
@@ -109,17 +101,21 @@ def _apart(layout: Layout, first: Array, second: Array) -> Steps:
         )
     step = rim_above[LEVEL] - rim_below[LEVEL] - lost_rows * _lesser(*slopes)
     unrelated = seams.weights[-1, np.searchsorted(seams.channels, np.arange(len(levels)))]
-    spread = FAR_WIDENING * (rim_above[SPREAD] + rim_below[SPREAD]) + FAR_SLOPE * np.abs(
-        inside
-    ).sum(0)
-    spread = spread + FAR_LEVELS * unrelated * lost_rows
+    spread = STEPS.far_widening * (
+        rim_above[SPREAD] + rim_below[SPREAD]
+    ) + STEPS.far_slope * np.abs(inside).sum(0)
+    spread = spread + STEPS.far_levels * unrelated * lost_rows
     upper, lower = layout.owners[first], layout.owners[second]
-    share = FAR_SEAMS / np.maximum(np.bincount(lower)[lower], FAR_SEAMS) / np.sqrt(lost_rows)
-    step = step - FAR_REACH * np.sum(inside, 0)
+    share = (
+        STEPS.far_seams
+        / np.maximum(np.bincount(lower)[lower], STEPS.far_seams)
+        / np.sqrt(lost_rows)
+    )
+    step = step - STEPS.far_reach * np.sum(inside, 0)
     if evidence.rises is not None:
         down = np.cumsum(evidence.rises.reshape(len(levels), -1, row), 1).reshape(len(levels), -1)
         step = rim_above[LEVEL] - rim_below[LEVEL] + down[:, second - row] - down[:, first]
-    return Steps.of(upper, lower, step, spread, share, FAR_FREEDOM)
+    return Steps.of(upper, lower, step, spread, share, STEPS.far_freedom)
 
 
 def _beside(layout: Layout, first: Array, second: Array) -> Steps:
@@ -127,8 +123,10 @@ def _beside(layout: Layout, first: Array, second: Array) -> Steps:
     mcus = layout.mcus[np.concatenate([first, second])]
     seams, _ = evidence.measure(evidence.blocks[mcus], vertical=False)
     step, spread = _meet(seams, np.arange(count), count + np.arange(count))
-    spread = spread * (1 + FAR_WIDENING * (second - first - 1))
-    return Steps.of(layout.owners[first], layout.owners[second], step, spread, TEMPER, FAR_FREEDOM)
+    spread = spread * (1 + STEPS.far_widening * (second - first - 1))
+    return Steps.of(
+        layout.owners[first], layout.owners[second], step, spread, SEAMS.temper, STEPS.far_freedom
+    )
 
 
 def _parted(layout: Layout, positions: Array) -> tuple[Array, Array]:
@@ -161,7 +159,7 @@ def _by_channel(seams: Seams, values: Floats) -> Floats:
 
 def _running_sum(values: Array) -> Array:
     totals = np.concatenate([np.zeros((len(values), 1)), np.cumsum(values, 1, float)], 1)
-    places, reach = np.arange(values.shape[1]), TREND_MCUS // 2
+    places, reach = np.arange(values.shape[1]), STEPS.trend_mcus // 2
     ends = np.minimum(places + reach + 1, values.shape[1])
     return np.asarray(totals[:, ends] - totals[:, np.maximum(places - reach, 0)])
 

@@ -1,5 +1,6 @@
 """Runs: stretches of MCUs that are right among themselves, and the picture laid out from them."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +41,8 @@ class Placed:
     """The number in the picture of its first MCU."""
     margin: float = np.inf
     """How much likelier this place is than any other, in nats."""
+    rivals: tuple[int, ...] = ()
+    """The next likeliest positions."""
 
     @property
     def shift(self) -> int:
@@ -48,19 +51,6 @@ class Placed:
     @property
     def end(self) -> int:
         return self.position + len(self.run)
-
-
-def split(evidence: Evidence, bad: Bools) -> list[Run]:
-    """The runs that are left between bad MCUs. Only perfect intervals join across a marker."""
-    firsts, pieces = evidence.sequence.firsts, evidence.pieces
-    spoilt = np.diff(np.concatenate([[0], np.cumsum(bad)])[firsts]) > 0
-    whole = pieces.perfect & ~spoilt
-    parted = np.zeros(len(bad) + 1, bool)
-    parted[firsts[1:-1][~(whole[:-1] & whole[1:]) | evidence.after_lost_rounds[1:]]] = True
-    bounded = np.concatenate([[True], bad, [True]])
-    starts = np.flatnonzero(~bad & (bounded[:-2] | parted[:-1]))
-    stops = np.flatnonzero(~bad & (bounded[2:] | parted[1:])) + 1
-    return [make_run(evidence, *span) for span in zip(starts.tolist(), stops.tolist(), strict=True)]
 
 
 def make_run(evidence: Evidence, start: int, stop: int) -> Run:
@@ -77,15 +67,21 @@ class Layout:
 
     evidence: Evidence
     placed: list[Placed]
-    tints: Floats
+    dc_offsets: Floats
     """(components, runs): the levels to add to each run."""
-    tint_errors: Floats
+    dc_errors: Floats
     """Their standard errors."""
 
     @classmethod
-    def untinted(cls, evidence: Evidence, placed: list[Placed]) -> "Layout":
+    def as_decoded(cls, evidence: Evidence, placed: list[Placed]) -> "Layout":
         shape = (len(evidence.chroma), len(placed))
         return cls(evidence, placed, np.zeros(shape, np.float32), np.zeros(shape, np.float32))
+
+    def without_offsets(self) -> "Layout":
+        """The same places. What has been worked out from them is shared."""
+        other = copy.copy(self)
+        other.dc_offsets, other.dc_errors = np.zeros((2, *self.dc_offsets.shape), np.float32)
+        return other
 
     @cached_property
     def owners(self) -> Array:
@@ -108,7 +104,7 @@ class Layout:
 
     @cached_property
     def anchored(self) -> Bools:
-        """For each run, whether its DC values count from a true restart, and so need no tint."""
+        """For each run, whether its DC values count from a true restart, and need no offset."""
         interval = self.evidence.pieces.interval
         return np.array(
             [
@@ -128,10 +124,10 @@ class Layout:
         openings = np.maximum.accumulate(np.where(marked, evidence.sequence.firsts[:-1], 0))
         shifts = intervals * evidence.pieces.interval - openings
         moved = np.array([one.shift != shifts[one.run.piece] for one in self.placed], bool)
-        return np.asarray(np.append(moved | self.tints.any(0), False)[self.owners])
+        return np.asarray(np.append(moved | self.dc_offsets.any(0), False)[self.owners])
 
     def rims(self, seams: Seams, leading: bool, positions: Array | slice) -> Floats:
-        """The tinted rims of what lies at some positions; meaningless where lost."""
+        """The rims at some positions, with their DC offsets; meaningless where lost."""
         rims = (seams.leading if leading else seams.trailing).take(self.mcus[positions], 2)
-        rims[LEVEL] += self.tints[seams.channels].take(self.owners[positions], 1)
+        rims[LEVEL] += self.dc_offsets[seams.channels].take(self.owners[positions], 1)
         return rims

@@ -1,5 +1,6 @@
 """One decoded scan, and what can be measured on it before anything is placed."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,18 +13,13 @@ from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK, Stream
 from blockmend.formats.jpeg.codec.frame import BLOCK
 from blockmend.formats.jpeg.resync.model import seams
 from blockmend.formats.jpeg.resync.model.seams import Seams
-from blockmend.formats.jpeg.resync.model.symbols import Plausibility
+from blockmend.formats.jpeg.resync.model.symbols import SymbolModel
+from blockmend.formats.jpeg.resync.params import CHROMA, LUMA, SYMBOL_MODEL, SYNTAX
 
 HALF_RANGE = 128.0
-# No encoder makes a block whose mean lies this many levels past black or white.
-IMPOSSIBLE_LEVELS = 16.0
-# A long, healthy block must not hide a nonsensical one beside it.
-MOST_CREDIT = 6.0
-# The first and last interval of a piece may be true, and noise may add a few MCUs.
-UNMARKED_INTERVALS, FEW_MCUS = 3, 8
 
 
-@dataclass
+@dataclass(frozen=True)
 class Evidence:
     """A scan's MCUs in stream order. Levels are those of 8-bit samples, centred on zero."""
 
@@ -65,7 +61,7 @@ class Evidence:
     def is_impossible(self, levels: Array) -> Bools:
         """Which of some (blocks of an MCU, MCUs) levels no picture can have."""
         rounding = self.level_steps[self.coding.grid.channels, None]
-        return np.asarray(np.abs(levels) > HALF_RANGE + IMPOSSIBLE_LEVELS + rounding)
+        return np.asarray(np.abs(levels) > HALF_RANGE + SYNTAX.impossible_levels + rounding)
 
     @cached_property
     def levels(self) -> Floats:
@@ -95,12 +91,14 @@ class Evidence:
     def _condemn_unmarked(self, broken: Bools) -> None:
         """Data that runs on through the places of restart markers is another file's."""
         firsts, pieces = self.sequence.firsts, self.pieces
-        overlong = np.flatnonzero(pieces.counts > UNMARKED_INTERVALS * pieces.interval + FEW_MCUS)
+        overlong = np.flatnonzero(
+            pieces.counts > SYNTAX.unmarked_intervals * pieces.interval + SYNTAX.added_by_noise
+        )
         for piece in overlong if pieces.perfect.any() else ():
             true_end = 0 if pieces.closers[piece] == NOTHING else pieces.interval
             middle = broken[firsts[piece] + pieces.interval : firsts[piece + 1] - true_end]
             ends = np.flatnonzero(np.concatenate([[True], middle, [True]]))
-            for n in np.flatnonzero(np.diff(ends) > pieces.interval + FEW_MCUS):
+            for n in np.flatnonzero(np.diff(ends) > pieces.interval + SYNTAX.added_by_noise):
                 middle[ends[n] : ends[n + 1] - 1] = True
 
     @cached_property
@@ -110,10 +108,13 @@ class Evidence:
         unbroken = np.diff(np.concatenate([[0], np.cumsum(self.broken)])[firsts]) == 0
         return np.repeat(self.pieces.perfect & unbroken, np.diff(firsts))
 
-    @cached_property
-    def after_lost_rounds(self) -> Bools:
-        """The pieces before which the search has found that whole rounds of markers are gone."""
-        return np.zeros(len(self.pieces.counts), bool)
+    def with_broken(self, spans: list[range]) -> "Evidence":
+        """The same scan, with more MCUs known to be wrong. What has been measured is shared."""
+        other = copy.copy(self)
+        vars(other)["broken"] = self.broken.copy()
+        for span in spans:
+            other.broken[span.start : span.stop] = True
+        return other
 
     @property
     def vertical(self) -> Seams:
@@ -142,14 +143,22 @@ class Evidence:
         return fit
 
     @cached_property
-    def model(self) -> Plausibility:
-        return Plausibility(self.sequence.blocks, self.coding, ~self.broken)
+    def symbols(self) -> SymbolModel:
+        return SymbolModel(self.sequence.blocks, self.coding, ~self.broken)
 
     @cached_property
-    def plausibility(self) -> Floats:
+    def symbol_fit(self) -> Floats:
         """The evidence that each MCU is true data and not noise."""
-        scores = self.model.of_blocks(self.sequence.blocks, np.arange(len(self)))
-        return np.asarray(np.minimum(scores, MOST_CREDIT).sum(1))
+        scores = self.symbols.of_blocks(self.sequence.blocks, np.arange(len(self)))
+        return np.asarray(np.minimum(scores, SYMBOL_MODEL.most_credit).sum(1))
+
+    def oddness(self, start: int, stop: int) -> float:
+        """The evidence, from their symbols alone, that these MCUs or the next to them were hit."""
+        if self.broken[start:stop].any():
+            return np.inf
+        stop = min(stop + 1, start + SYMBOL_MODEL.oddness_mcus, len(self))
+        scores = self.symbols.of_blocks(self.sequence.blocks, np.arange(max(start - 1, 0), stop))
+        return float(np.maximum(-scores - SYMBOL_MODEL.usual_oddness, 0).sum())
 
     @cached_property
     def _vertical(self) -> tuple[Seams, Seams]:
@@ -161,7 +170,7 @@ class Evidence:
 
     def measure(self, blocks: Array, vertical: bool) -> tuple[Seams, Seams]:
         """The outer and inner seams of MCUs that are coded as this scan's are."""
-        models = [seams.CHROMA if chroma else seams.LUMA for chroma in self.chroma]
+        models = [CHROMA if chroma else LUMA for chroma in self.chroma]
         return seams.measure(
             blocks, self.coding.grid, self.steps[:, : blocks.shape[2]], models, vertical
         )

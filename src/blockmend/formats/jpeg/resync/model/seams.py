@@ -2,10 +2,10 @@
 
 Each side of a block is summed up as a *rim* of five numbers: the level that the block predicts
 for its border, three terms for the shape along it, and the spread to expect of that level. Scores
-are log-likelihood ratios in nats. The weights were fitted by maximum likelihood on photographs
-coded at qualities 50 to 96.
+are log-likelihood ratios in nats.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,38 +15,10 @@ from blockmend.core.lanes import LANES, load, same, store
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.codec.frame import BLOCK, ZIGZAG, Grid
 from blockmend.formats.jpeg.codec.pixels import COSINES
+from blockmend.formats.jpeg.resync.params import SEAMS, RimModel
 
 LEVEL, SHAPE, SPREAD = 0, slice(1, 4), 4
 RIM_TERMS = 5
-# Steps across a true seam follow Student's t with this many degrees of freedom.
-FREEDOM = 3.0
-# Neighbouring seams err together, so each counts for less than an independent one would.
-TEMPER = 0.5
-# Between unrelated blocks a step spreads this many times wider, plus `Model.unrelated` levels.
-UNRELATED_WIDENING = 2.5
-SHAPE_FLOOR = 10.0
-# However fine the quantisers, the samples were rounded once.
-LEAST_SPREAD = 0.06
-# A block with no AC coefficients takes its spread from the steps to its neighbours in the stream.
-DC_ONLY_SPREAD = 0.3
-
-
-@dataclass(frozen=True)
-class Model:
-    """The fitted weights for one kind of component."""
-
-    reach: float
-    """How far the slope at the border is carried on, in pixels."""
-    roughness: tuple[float, float, float, float]
-    """Spread for each unit of slope, of curvature, and of slope in the first two shape terms."""
-    coarseness: float
-    """Spread for each level of quantiser step."""
-    shape: tuple[float, float, float, float]
-    unrelated: float
-
-
-LUMA = Model(0.35, (0.155, 0.116, 0.128, 0.104), 0.37, (3.0, -8.9, -0.54, 0.68), 6.0)
-CHROMA = Model(0.1, (0.5, 0.03, 0.29, 0.05), 0.26, (2.2, -4.5, -0.35, 0.33), 1.5)
 
 
 @dataclass(frozen=True)
@@ -70,34 +42,34 @@ class Seams:
     def each(self, first: Floats, second: Floats) -> Floats:
         """The same for each seam of each MCU."""
         step, spread = first[LEVEL] - second[LEVEL], first[SPREAD] + second[SPREAD]
-        wide = UNRELATED_WIDENING * spread + self.weights[-1]
+        wide = SEAMS.unrelated_widening * spread + self.weights[-1]
         level = step_fit(step, spread) - step_fit(step, wide) + np.log(wide / spread)
-        return np.asarray(TEMPER * (level + shape_score(first, second, self.weights)))
+        return np.asarray(SEAMS.temper * (level + shape_score(first, second, self.weights)))
 
 
 def step_fit(step: Array, spread: Array) -> Floats:
     """The log density of a step across a true seam, less that of no step."""
-    return np.asarray(-(FREEDOM + 1) / 2 * np.log1p(np.square(step / spread) / FREEDOM))
+    return np.asarray(-(SEAMS.freedom + 1) / 2 * np.log1p(np.square(step / spread) / SEAMS.freedom))
 
 
 def step_weight(step: Array, spread: Array) -> Array:
     """The weight with which least squares climbs `step_fit`."""
-    return np.asarray((FREEDOM + 1) / (FREEDOM * np.square(spread) + np.square(step)))
+    return np.asarray((SEAMS.freedom + 1) / (SEAMS.freedom * np.square(spread) + np.square(step)))
 
 
 def shape_score(first: Floats, second: Floats, weights: Floats) -> Floats:
     """The evidence that two rims touch, whatever their levels."""
-    floor = SHAPE_FLOOR * np.square(first[SPREAD] + second[SPREAD])
+    floor = SEAMS.shape_floor * np.square(first[SPREAD] + second[SPREAD])
     energy = np.square(first[SHAPE]).sum(0) + np.square(second[SHAPE]).sum(0)
     shared = 2 * (first[SHAPE] * second[SHAPE]).sum(0)
     agreement = np.log((energy + shared + floor) / (np.abs(energy - shared) + floor))
-    busy = 2 * energy / (2 * energy + SHAPE_FLOOR * floor)
+    busy = 2 * energy / (2 * energy + SEAMS.shape_floor * floor)
     unlike = np.abs(np.log(first[SPREAD] / second[SPREAD]))
     return np.asarray(weights[0] * agreement + weights[1] * busy + weights[2] * unlike + weights[3])
 
 
 def measure(
-    blocks: Array, grid: Grid, steps: Array, models: list[Model], vertical: bool
+    blocks: Array, grid: Grid, steps: Array, models: list[RimModel], vertical: bool
 ) -> tuple[Seams, Seams]:
     """The seams between MCUs along one axis, and those inside them.
 
@@ -127,16 +99,16 @@ def measure(
 
 
 def _fill_rims(
-    rims: Floats, blocks: Array, slots: Array, steps: Array, model: Model, vertical: bool
+    rims: Floats, blocks: Array, slots: Array, steps: Array, model: RimModel, vertical: bool
 ) -> None:
-    floor = max(model.coarseness * float(steps[:3].mean()) / BLOCK, LEAST_SPREAD)
+    floor = max(model.coarseness * float(steps[:3].mean()) / BLOCK, SEAMS.least_spread)
     if blocks.shape[2] == 1:
         levels = blocks[:, slots, 0].T * np.float32(steps[0] / BLOCK)
         jumps = np.abs(np.diff(levels, prepend=levels[:, :1], append=levels[:, -1:]))
         rims[:, LEVEL, slots], rims[:, SHAPE, slots] = levels, 0
-        rims[:, SPREAD, slots] = floor + DC_ONLY_SPREAD * (jumps[:, 1:] + jumps[:, :-1]) / 2
+        rims[:, SPREAD, slots] = floor + SEAMS.dc_only_spread * (jumps[:, 1:] + jumps[:, :-1]) / 2
         return
-    used, projection = _PROJECTIONS[model, vertical]
+    used, projection = _projection(model, vertical)
     weights = (projection * steps[used, None]).astype(np.float32)
     _project(blocks, slots, used, weights, floor, np.empty((2, LANES), np.float32), rims)
 
@@ -168,7 +140,8 @@ def _project(
                 rims[side, SPREAD, slot, mcu] = spread
 
 
-def _projection(model: Model, vertical: bool) -> tuple[Array, Array]:
+@functools.cache
+def _projection(model: RimModel, vertical: bool) -> tuple[Array, Array]:
     """The coefficients that matter, and 16 weights for each.
 
     They give, for both sides of a block, its level, its shape, and four parts of its spread.
@@ -187,10 +160,3 @@ def _projection(model: Model, vertical: bool) -> tuple[Array, Array]:
     weights = terms.reshape(2 * LANES, -1).T[ZIGZAG] / np.sqrt(BLOCK)
     used = np.flatnonzero(weights.any(1))
     return used.astype(np.uint64), np.ascontiguousarray(weights[used])
-
-
-_PROJECTIONS = {
-    (model, vertical): _projection(model, vertical)
-    for model in (LUMA, CHROMA)
-    for vertical in (True, False)
-}

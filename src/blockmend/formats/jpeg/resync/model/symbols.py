@@ -11,30 +11,26 @@ from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.codec.entropy.sequence import ZERO_RUN, Coding
 from blockmend.formats.jpeg.codec.huffman import SYMBOLS
+from blockmend.formats.jpeg.resync.params import SYMBOL_MODEL
 
 EXACT_PLACES = 12
 PLACES = EXACT_PLACES + 9
 BUSY_LEVELS = 6
 CONTEXTS = 2 * PLACES * BUSY_LEVELS
-# A context leans on the Huffman table as if that had been seen this many times.
-TABLE_WEIGHT = 12.0
-SAMPLED_BLOCKS = 16_000
-# An MCU that scores below this many nats is left out of the sample.
-NOISE = -4.0
 _BIT_LENGTHS = np.frexp(np.arange(1 << 16))[1].astype(np.uint8)
 
 
-class Plausibility:
+class SymbolModel:
     """A model of one scan's symbols."""
 
     def __init__(self, blocks: Array, coding: Coding, trusted: Bools) -> None:
         self._channels = coding.grid.channels
         sample = np.flatnonzero(trusted)
-        sample = sample[:: 1 + len(sample) * len(self._channels) // SAMPLED_BLOCKS]
+        sample = sample[:: 1 + len(sample) * len(self._channels) // SYMBOL_MODEL.sampled_blocks]
         self._ratios = np.zeros((CONTEXTS, SYMBOLS), np.float32)
         self._learn(blocks, sample, coding)
         # Noise in the sample has taught the model to accept noise, so learn again without it.
-        believed = self.of_blocks(blocks, sample).sum(1) > NOISE
+        believed = self.of_blocks(blocks, sample).sum(1) > SYMBOL_MODEL.noise
         if not believed.all():
             self._learn(blocks, sample[believed], coding)
 
@@ -60,8 +56,8 @@ class Plausibility:
             chance[kind, 0], chance[kind, 1:] = 0.5 ** dc.codes()[:, 1], 0.5 ** ac.codes()[:, 1]
         # Each symbol is judged as if it had not itself been counted.
         others = np.maximum(counts - 1, 0)
-        expected = others / chance.reshape(counts.shape) + TABLE_WEIGHT
-        total = np.maximum(counts.sum(1, keepdims=True) - 1, 0) + TABLE_WEIGHT
+        expected = others / chance.reshape(counts.shape) + SYMBOL_MODEL.table_weight
+        total = np.maximum(counts.sum(1, keepdims=True) - 1, 0) + SYMBOL_MODEL.table_weight
         self._ratios = np.log(expected / total).astype(np.float32)
 
 

@@ -1,6 +1,6 @@
 """Undoes single flipped bits, by trying each bit around a fault.
 
-The right bit brings the stream back into step with the right number of MCUs, hands on the tint
+The right bit brings the stream back into step with the right number of MCUs, hands on the DC offset
 that the seams show, and leaves blocks that fit their neighbours. Nothing is then lost at all.
 """
 
@@ -16,29 +16,10 @@ from blockmend.formats.jpeg.resync.evidence import mcu_fit, spoilt_blocks
 from blockmend.formats.jpeg.resync.evidence.steps import KNOWN, Steps
 from blockmend.formats.jpeg.resync.model.layout import Layout, Placed
 from blockmend.formats.jpeg.resync.model.scan import HALF_RANGE
-from blockmend.formats.jpeg.resync.model.seams import LEVEL, TEMPER, Seams
+from blockmend.formats.jpeg.resync.model.seams import LEVEL, Seams
+from blockmend.formats.jpeg.resync.params import FLIPS, SEAMS
 
-# Sound MCUs taken in on each side of a gap, at the first try and the second.
-MARGINS = (1, 3)
-MOST_MCUS = 16
-# The work grows with the square of the bits: one try is capped, and so are all tries together.
-MOST_WORK, MOST_WORK_IN_ALL = 40_000_000, 250_000_000
-MOST_JUDGED = 1200
-# How far the tint that a flip hands on may be from the measured one: errors, plus levels.
-TINT_ERRORS, TINT_LEVELS = 3.5, 0.4
-MOST_COMPLAINT, COINCIDENCE_WEIGHT = 11.0, 2.0
-# The classifier is asked about this many of the likeliest versions of a gap.
-MOST_CLASSIFIED = 32
-# Below this, its scores no longer tell a better block from a worse one.
-LEAST_HIT = -8.0
-# Where only looks suggest a fault, the classifier sees this many blocks, the strangest first.
-MOST_SPOTTED, MOST_SUSPECTS = 20_000, 24
-# The log odds of such a fault, fitted on photographs: a suspect must start from `WORTH_FLIPPING`,
-# and gains this share of the evidence that some flip makes it better.
-WORTH_FLIPPING, IMPROVEMENT_WEIGHT = -6.0, 0.3
-# About this many flips spoil one block unseen, for each that is known.
-UNSEEN_FLIPS = 1.0
-SYMBOL_WEIGHT = TEMPER
+# The spread, in levels, of a DC offset that is known exactly.
 EXACT = 1e-3
 
 
@@ -49,12 +30,12 @@ class Patch:
     bit: int
     position: int
     blocks: Array
-    """Their DC values count on from the run `upper`, so they need that run's tint."""
+    """Their DC values count on from the run `upper`, so they need that run's DC offset."""
     upper: int
     lower: int
     """The run that follows on from them. Either may be KNOWN, at a restart."""
     handed_on: Array
-    """For each component, the tint of `lower` less that of `upper`."""
+    """For each component, the DC offset of `lower` less that of `upper`."""
     changed: range
     """The positions that differ from what was there."""
 
@@ -77,19 +58,30 @@ class _Window:
     """The MCU that ends the window as decoded; None when the piece ends it."""
 
 
-class FlipFinder:
+def find(layout: Layout, bad_bits: int) -> list[Patch]:
+    """The single bits that explain a layout's faults. So many `bad_bits` are proven already."""
+    if layout.evidence.coding.coefficients == 1 or not layout.placed:
+        return []
+    finder = _Finder(layout)
+    patches = finder.in_gaps()
+    if bad_bits := max(len(patches), bad_bits):
+        patches += finder.by_looks(patches, bad_bits)
+    return patches
+
+
+class _Finder:
     """Looks for single bits that explain a layout's gaps and its oddest MCUs."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.evidence = layout, layout.evidence
-        self.budget = MOST_WORK_IN_ALL + 2000 * layout.evidence.total
+        self.budget = FLIPS.most_work_in_all + 2000 * layout.evidence.total
         grid = self.evidence.coding.grid
         self.last_slots = [int(grid.slots(c).max()) for c in range(len(grid.shapes))]
 
     def in_gaps(self) -> list[Patch]:
         patches: list[Patch] = []
         for lower in range(len(self.layout.placed) + 1):
-            for margin in MARGINS:
+            for margin in FLIPS.margins:
                 window = self._around_gap(lower, margin)
                 if window and (patch := self._closing_flip(window)):
                     patches.append(patch)
@@ -102,7 +94,7 @@ class FlipFinder:
         for done in known:
             open_[done.position : done.position + len(done.blocks)] = False
         positions = np.flatnonzero(open_)
-        most = MOST_SPOTTED // len(self.evidence.coding.grid.channels)
+        most = FLIPS.most_spotted // len(self.evidence.coding.grid.channels)
         if len(positions) > most:
             positions = positions[np.argsort(-mcu_fit.strangeness(layout)[positions])[:most]]
         # A block is hit in proportion to its bits, and so about to its coefficients.
@@ -111,9 +103,11 @@ class FlipFinder:
         shares = (
             sizes / sizes.sum(1, keepdims=True) * bits[layout.mcus[positions], None] / bits.sum()
         )
-        odds = spoilt_blocks.in_place(layout, positions) + np.log(UNSEEN_FLIPS * bad_bits * shares)
+        odds = spoilt_blocks.in_place(layout, positions) + np.log(
+            FLIPS.unseen_flips * bad_bits * shares
+        )
         patches = []
-        for at in np.argsort(-odds.max(1))[:MOST_SUSPECTS].tolist():
+        for at in np.argsort(-odds.max(1))[: FLIPS.most_suspects].tolist():
             slot, window = int(odds[at].argmax()), self._around_mcu(int(positions[at]))
             if window and (patch := self._mending_flip(window, slot, float(odds[at, slot]))):
                 patches.append(patch)
@@ -154,7 +148,7 @@ class FlipFinder:
             last = min(second.run.start + margin, second.run.stop) - 1
             stop, end = int(spans[last, 1]), last + 1 + second.shift
             suspect_stop = stop
-        if not 0 < end - position <= MOST_MCUS or position < 0 or end > evidence.total:
+        if not 0 < end - position <= FLIPS.most_mcus or position < 0 or end > evidence.total:
             return None
         upper, lower = lower - 1 if has_head else KNOWN, lower if has_tail else KNOWN
         suspect = range(start, suspect_stop)
@@ -172,7 +166,7 @@ class FlipFinder:
 
     def _affords(self, window: _Window) -> bool:
         work = len(window.suspect) * (window.stop - window.start)
-        if not 0 < work <= min(MOST_WORK, self.budget):
+        if not 0 < work <= min(FLIPS.most_work, self.budget):
             return False
         self.budget -= work
         return True
@@ -182,30 +176,30 @@ class FlipFinder:
         if not self._affords(window):
             return None
         bits, blocks = self._flipped(window)
-        handed_on, misfit = self._tints(window, blocks)
-        kept = np.argsort(misfit, kind="stable")[:MOST_JUDGED]
+        handed_on, misfit = self._offsets(window, blocks)
+        kept = np.argsort(misfit, kind="stable")[: FLIPS.most_judged]
         kept = kept[np.isfinite(misfit[kept])]
         if not len(kept):
             return None
         scores, complaints = self._judge(window, blocks[kept])
         scores = scores - misfit[kept]
-        likeliest = np.argsort(-scores, kind="stable")[:MOST_CLASSIFIED]
-        hit = np.logaddexp(self._hit(window, blocks[kept[likeliest]]), LEAST_HIT).sum((1, 2))
+        likeliest = np.argsort(-scores, kind="stable")[: FLIPS.most_classified]
+        hit = np.logaddexp(self._hit(window, blocks[kept[likeliest]]), FLIPS.least_hit).sum((1, 2))
         best = likeliest[(scores[likeliest] - hit).argmax()]
         chosen = kept[best]
-        # To hand on a large tint just as it was measured is no accident, however odd the blocks.
-        coincidence = np.log1p(np.abs(handed_on[chosen]) / self._tint_error(window)).sum()
-        coincidence -= misfit[chosen] / TEMPER + np.log(len(bits))
-        if complaints[best] > MOST_COMPLAINT + COINCIDENCE_WEIGHT * max(coincidence, 0):
+        # To hand on a large DC offset just as measured is no accident, however odd the blocks.
+        coincidence = np.log1p(np.abs(handed_on[chosen]) / self._offset_error(window)).sum()
+        coincidence -= misfit[chosen] / SEAMS.temper + np.log(len(bits))
+        if complaints[best] > FLIPS.most_complaint + FLIPS.coincidence_weight * max(coincidence, 0):
             return None
         return self._patch(window, int(bits[chosen]), blocks[chosen], handed_on[chosen])
 
     def _mending_flip(self, window: _Window, slot: int, odds: float) -> Patch | None:
         """The flip that best mends one block, if it is then likelier than not that it was hit."""
-        if odds < WORTH_FLIPPING or not self._affords(window):
+        if odds < FLIPS.worth_flipping or not self._affords(window):
             return None
         bits, blocks = self._flipped(window)
-        handed_on, _ = self._tints(window, blocks)
+        handed_on, _ = self._offsets(window, blocks)
         as_decoded = self.evidence.blocks[self.layout.mcus[window.position]]
         mends = (blocks[:, 0, slot, 1:] != as_decoded[slot, 1:]).any(1) & ~handed_on.any(1)
         kept = np.flatnonzero(mends)
@@ -213,15 +207,15 @@ class FlipFinder:
             return None
         scores, _ = self._judge(window, np.concatenate([blocks[kept], as_decoded[None, None]]))
         gains = scores[:-1] - scores[-1] - self._hit(window, blocks[kept], slot)[:, 0, slot]
-        if odds + IMPROVEMENT_WEIGHT * np.logaddexp.reduce(gains) < 0:
+        if odds + FLIPS.improvement_weight * np.logaddexp.reduce(gains) < 0:
             return None
         chosen = kept[gains.argmax()]
         return self._patch(window, int(bits[chosen]), blocks[chosen], handed_on[chosen])
 
     def _hit(self, window: _Window, versions: Array, only: int | None = None) -> Floats:
-        tinted = spoilt_blocks.with_tints(self.layout, versions, self._tint(window.upper))
+        corrected = spoilt_blocks.with_offsets(self.layout, versions, self._offset(window.upper))
         positions = window.position + np.arange(window.count)
-        return spoilt_blocks.of_versions(self.layout, positions[None], tinted, only)
+        return spoilt_blocks.of_versions(self.layout, positions[None], corrected, only)
 
     def _patch(self, window: _Window, bit: int, blocks: Array, handed_on: Array) -> Patch:
         own = (window.position, blocks.copy(), window.upper, window.lower)
@@ -256,27 +250,25 @@ class FlipFinder:
             blocks[..., 0] += predictors[evidence.coding.grid.channels]
         return window.start + bits[whole[good]], blocks
 
-    def _tints(self, window: _Window, blocks: Array) -> tuple[Array, Array]:
-        """The tint that each version hands on, and its cost in nats; infinite if out of range."""
+    def _offsets(self, window: _Window, blocks: Array) -> tuple[Array, Array]:
+        """The DC offset that each version hands on, and its cost; infinite if out of range."""
         if window.last is None:
             return np.zeros((len(blocks), len(self.last_slots))), np.zeros(len(blocks))
         evidence, layout = self.evidence, self.layout
         as_decoded = evidence.sequence.blocks[window.last, self.last_slots, 0]
         handed_on = (blocks[:, -1, self.last_slots, 0] - as_decoded) * evidence.level_steps
-        measured = layout.tints[:, window.lower] - self._tint(window.upper)
-        off = np.abs(handed_on - measured) / self._tint_error(window)
-        cost = TEMPER * np.square(off).sum(1) / 2
-        return handed_on, np.where(off.max(1) <= TINT_ERRORS, cost, np.inf)
+        measured = layout.dc_offsets[:, window.lower] - self._offset(window.upper)
+        off = np.abs(handed_on - measured) / self._offset_error(window)
+        cost = SEAMS.temper * np.square(off).sum(1) / 2
+        return handed_on, np.where(off.max(1) <= FLIPS.offset_errors, cost, np.inf)
 
-    def _tint_error(self, window: _Window) -> Array:
-        rounding = (TINT_LEVELS + self.evidence.level_steps / 2) / TINT_ERRORS
+    def _offset_error(self, window: _Window) -> Array:
+        rounding = (FLIPS.offset_levels + self.evidence.level_steps / 2) / FLIPS.offset_errors
         unknown = window.upper == KNOWN and not self.layout.anchored.any()
-        return np.asarray(
-            self.layout.tint_errors[:, window.lower] + rounding + HALF_RANGE * unknown
-        )
+        return np.asarray(self.layout.dc_errors[:, window.lower] + rounding + HALF_RANGE * unknown)
 
-    def _tint(self, run: int) -> Floats:
-        return self.layout.tints[:, run] * np.float32(run != KNOWN)
+    def _offset(self, run: int) -> Floats:
+        return self.layout.dc_offsets[:, run] * np.float32(run != KNOWN)
 
     def _judge(self, window: _Window, versions: Array) -> tuple[Array, Array]:
         """For each version: how well it fits, and the complaints against its worst MCU."""
@@ -287,8 +279,8 @@ class FlipFinder:
         def by_version(scores: Array) -> Array:
             return scores.reshape(len(scores), len(versions), count)
 
-        symbols = evidence.model.of_blocks(blocks, np.arange(len(blocks)), restart_every=count)
-        parts = [by_version(SYMBOL_WEIGHT * symbols.T)]
+        symbols = evidence.symbols.of_blocks(blocks, np.arange(len(blocks)), restart_every=count)
+        parts = [by_version(SEAMS.temper * symbols.T)]
         for whole, stride in ((evidence.vertical, row), (evidence.horizontal, 1)):
             outer, inner = evidence.measure(blocks, vertical=stride == row)
             parts.append(by_version(inner.each(inner.trailing, inner.leading)))
@@ -304,7 +296,7 @@ class FlipFinder:
         shape = (*own.leading.shape[:2], -1, window.count)
         rims = [side.reshape(shape) for side in (own.leading, own.trailing)]
         for side in rims:
-            side[LEVEL] += self._tint(window.upper)[own.channels, None, None]
+            side[LEVEL] += self._offset(window.upper)[own.channels, None, None]
         for after, mine in enumerate(rims):
             beside = positions + (stride if after else -stride)
             inside = np.clip(beside, 0, layout.evidence.total - 1)
@@ -333,8 +325,8 @@ class FlipFinder:
         return range(int(changed[0]), int(changed[-1]) + 1)
 
 
-def tint_links(patches: list[Patch]) -> Steps | None:
-    """What the patches prove about the tints of the runs that they join."""
+def offset_links(patches: list[Patch]) -> Steps | None:
+    """What the patches prove about the DC offsets of the runs that they join."""
     links = [patch for patch in patches if patch.lower not in (KNOWN, patch.upper)]
     if not links:
         return None

@@ -8,26 +8,22 @@ import numpy as np
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.codec.entropy.stream import SCAN_START
 from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
-from blockmend.formats.jpeg.resync.evidence import matching, priors
+from blockmend.formats.jpeg.resync.evidence import byte_counts, edges, markers, matching
 from blockmend.formats.jpeg.resync.model.layout import Placed, Run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-
-BEAM, BEAM_NATS = 32, 90.0
-# A run's first and last MCUs may still be noise, so it may overlap the one before by a few.
-OVERLAP = 8
-# Short runs leave the ones before them in touch with the next.
-MOST_UPPER_RUNS = 4
-# In a very wide picture, a sliver of a run would meet hardly any of the columns that are matched.
-SLIVER_SHARE, SLIVER_ALLOWANCE = 0.08, 24
-# Leaving a run out says that it is noise, or from another picture.
-DROP_COST, DROP_COST_PER_MCU, MOST_DROP_COST = 3.0, 0.8, 45.0
-LONG_DROP_COST_PER_MCU, PERFECT_DROP_COST = 0.1, 15.0
-MOST_DROPPED_IN_A_ROW = 6
-# After this many pairs of runs, the rest are placed by markers and sizes alone.
-MOST_MATCHES = 3000
+from blockmend.formats.jpeg.resync.params import MARKERS, PLACING
 
 Hint = Callable[[Run], Array | None]
-"""Outside evidence for each position at which a run may start."""
+"""Outside evidence for each position of the picture at which a run may start."""
+
+# The evidence for a run's place that needs no other run. Each kind takes the scan, the run and
+# some positions, and gives nats for each. A new kind is a file in `evidence/` and a line here.
+OF_POSITION: dict[str, Callable[[Evidence, Run, Array], Array]] = {
+    "edges": edges.of_position,
+    "markers": markers.of_position,
+    "end": markers.of_end,
+}
+RIVALS_KEPT = 2
 
 
 @dataclass(frozen=True)
@@ -56,28 +52,50 @@ class Placer:
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
-        self.hint: Hint | None = None
-        self._overlap = min(OVERLAP, evidence.columns - 1)
+        self._overlap = min(PLACING.overlap, evidence.columns - 1)
         self._matches: dict[tuple[int, int, int, int], tuple[Floats, Floats]] = {}
 
-    def place(self, runs: list[Run]) -> list[Placed]:
+    def place(self, runs: list[Run], hint: Hint | None = None) -> list[Placed]:
         """The runs that belong to the picture, each with its position."""
         row = self.evidence.columns
         spare = max(0, self.evidence.total - sum(len(run) for run in runs if len(run) > row // 2))
         paths = [_Path(0.0)]
         for run in runs:
-            paths = self._extend(paths, run, spare + row)
+            paths = self._extend(paths, run, spare + row, hint)
         return self._with_margins(paths)
 
-    def _extend(self, paths: list[_Path], run: Run, spare: int) -> list[_Path]:
+    def weigh(self, above: list[Placed], one: Placed, hint: Hint | None) -> dict[str, float]:
+        """The evidence of each kind for one place of a run, given the runs that lie above it."""
+        found = self._of_position(one.run, np.array([one.position]), hint)
+        path = _Path(0.0)
+        for upper in above[-PLACING.most_upper_runs :]:
+            path = _Path(0.0, upper.run, upper.position, path)
+        gap = max(one.position - path.end, -self._overlap)
+        gaps = np.arange(-self._overlap, max(gap, self.evidence.total) + 1)
+        found["gap"] = self._of_gap(path.run, one.run, gaps)[gap + self._overlap :]
+        found["seams"] = np.zeros(1)
+        for run, step in self._uppers(path):
+            at = max(path.end - step.end, 0) + gap + self._overlap
+            found["seams"] += self._match(run, one.run, at + 1)[at]
+        return {kind: float(scores[0]) for kind, scores in found.items()}
+
+    def _of_position(self, run: Run, positions: Array, hint: Hint | None) -> dict[str, Array]:
+        found = {kind: of(self.evidence, run, positions) for kind, of in OF_POSITION.items()}
+        if hint and (hinted := hint(run)) is not None:
+            found["guide"] = hinted[np.clip(positions, 0, self.evidence.total - 1)]
+        return found
+
+    def _of_gap(self, upper: Run | None, lower: Run, gaps: Array) -> Array:
+        marked = markers.of_gap(self.evidence, upper, lower, gaps)
+        return byte_counts.of_gap(self.evidence, upper, lower, gaps) if marked is None else marked
+
+    def _extend(self, paths: list[_Path], run: Run, spare: int, hint: Hint | None) -> list[_Path]:
         total = self.evidence.total
         low = max(min(path.end for path in paths) - self._overlap, -self._overlap)
         passed = run.start - min(path.run.stop if path.run else 0 for path in paths)
         high = min(max(path.end for path in paths) + spare + passed, total) + 1
         positions = np.arange(low, max(high, low + 1))
-        own = priors.of_position(self.evidence, run, positions)
-        if self.hint and (hinted := self.hint(run)) is not None:
-            own += hinted[np.clip(positions, 0, total - 1)]
+        own = np.sum(list(self._of_position(run, positions, hint).values()), 0)
 
         gaps = np.arange(len(positions) + self._overlap) - self._overlap
         links: dict[Run | None, Array] = {}
@@ -86,7 +104,7 @@ class Placer:
         scores = np.full((len(paths), len(positions)), -np.inf, np.float32)
         for path, row_scores in zip(paths, scores, strict=True):
             if path.run not in links:
-                links[path.run] = priors.of_gap(self.evidence, path.run, run, gaps)
+                links[path.run] = self._of_gap(path.run, run, gaps)
             first = path.end - self._overlap - low
             open_ = row_scores[first:]
             open_[:] = path.score + links[path.run][: len(open_)] + own[first:]
@@ -97,40 +115,43 @@ class Placer:
                 open_ += seams[upper][between : between + len(open_)]
 
         best = scores.max(0)
-        chosen = np.argpartition(-best, min(BEAM, len(best) - 1))[:BEAM]
+        chosen = np.argpartition(-best, min(PLACING.beam, len(best) - 1))[: PLACING.beam]
         parents = scores[:, chosen].argmax(0)
         extended = [
             _Path(float(best[at]), run, int(positions[at]), paths[parent])
             for at, parent in zip(chosen.tolist(), parents.tolist(), strict=True)
         ]
         if run.opener != SCAN_START:
-            cost = min(DROP_COST + DROP_COST_PER_MCU * len(run), MOST_DROP_COST)
-            cost += LONG_DROP_COST_PER_MCU * len(run)
-            cost += PERFECT_DROP_COST * self.evidence.in_perfect_piece[run.start]
+            cost = min(
+                PLACING.drop_cost + PLACING.drop_cost_per_mcu * len(run), PLACING.most_drop_cost
+            )
+            cost += PLACING.long_drop_cost_per_mcu * len(run)
+            cost += PLACING.perfect_drop_cost * self.evidence.in_perfect_piece[run.start]
             extended += [
                 _Path(p.score - cost, p.run, p.position, p.before, dropped=p.dropped + 1)
-                for p in [*paths[: BEAM // 4], *(p for p in paths[BEAM // 4 :] if p.dropped)][
-                    : BEAM // 2
-                ]
-                if p.dropped < MOST_DROPPED_IN_A_ROW or p.end >= total
+                for p in [
+                    *paths[: PLACING.beam // 4],
+                    *(p for p in paths[PLACING.beam // 4 :] if p.dropped),
+                ][: PLACING.beam // 2]
+                if p.dropped < PLACING.most_dropped_in_a_row or p.end >= total
             ]
         extended.sort(key=lambda path: -path.score)
-        floor = extended[0].score - BEAM_NATS
+        floor = extended[0].score - PLACING.beam_nats
         return [path for path in extended if path.score > floor] or paths
 
     def _is_pinned(self, run: Run, spare: int) -> bool:
         """Whether a marker leaves the run only one place, so that seams need not be asked."""
         if run.opener < 0:
             return run.opener == SCAN_START
-        believed = priors.marker_weight(self.evidence, run.piece) >= priors.LIKELY_MARKER
+        believed = markers.marker_weight(self.evidence, run.piece) >= MARKERS.likely
         before = self.evidence.pieces.perfect[run.piece - 1]
         return believed and (before or spare < RESTART_NUMBERS * self.evidence.pieces.interval)
 
     def _uppers(self, path: _Path) -> Iterator[tuple[Run, _Path]]:
         for count, (run, step) in enumerate(path.steps()):
-            if count == MOST_UPPER_RUNS or path.end - step.end >= self.evidence.columns:
+            if count == PLACING.most_upper_runs or path.end - step.end >= self.evidence.columns:
                 return
-            if len(run) >= SLIVER_SHARE * self.evidence.columns - SLIVER_ALLOWANCE:
+            if len(run) >= PLACING.sliver_share * self.evidence.columns - PLACING.sliver_allowance:
                 yield run, step
 
     def _match(self, upper: Run, lower: Run, length: int) -> Array:
@@ -138,7 +159,7 @@ class Placer:
         row = self.evidence.columns
         key = (upper.stop, min(len(upper), row), lower.start, min(len(lower), row))
         if key not in self._matches:
-            if len(self._matches) >= MOST_MATCHES:
+            if len(self._matches) >= PLACING.most_matches:
                 return np.zeros(length + row, np.float32)
             self._matches[key] = matching.match(self.evidence, upper, lower, self._overlap)
         touching, apart = self._matches[key]
@@ -150,6 +171,8 @@ class Placer:
         rivals = [(p.score, {run: step.position for run, step in p.steps()}) for p in others]
         placed = []
         for run, step in best.steps():
-            elsewhere = (score for score, places in rivals if places.get(run) != step.position)
-            placed.append(Placed(run, step.position, best.score - next(elsewhere, -np.inf)))
+            other = [(s, at.get(run)) for s, at in rivals if at.get(run) != step.position]
+            margin = best.score - (other[0][0] if other else -np.inf)
+            positions = tuple(dict.fromkeys(at for _, at in other if at is not None))
+            placed.append(Placed(run, step.position, margin, positions[:RIVALS_KEPT]))
         return placed[::-1]

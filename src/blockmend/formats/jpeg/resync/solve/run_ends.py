@@ -1,5 +1,6 @@
 """Moves the ends of placed runs to where the picture stops fitting."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -8,24 +9,36 @@ from blockmend.core.types import Array, Bools
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
 from blockmend.formats.jpeg.resync.evidence import spoilt_blocks
 from blockmend.formats.jpeg.resync.evidence.mcu_fit import as_part_of
+from blockmend.formats.jpeg.resync.model.cuts import Cuts
 from blockmend.formats.jpeg.resync.model.layout import Layout, Run, make_run
-
-# Showing a wrong MCU costs more than concealing a right one, so each has to earn its place.
-KEEP_COST = 0.7
-MOST_REACH = 96
-# The evidence in nats that drops the MCU beside a gap, and what each one further in needs more.
-LEAST_HIT, HIT_FOR_EACH_MCU, HIT_REACH = 3.0, 2.5, 2
+from blockmend.formats.jpeg.resync.params import RUN_ENDS
 
 
-def refine(layout: Layout, bad: Bools) -> Bools:
+def refine(layout: Layout, cuts: Cuts) -> Bools:
     """New bad MCUs. Between two runs of one piece at least one MCU stays bad."""
-    refined = np.ones_like(bad)
+    refined = np.ones_like(cuts.bad)
     for one in layout.placed:
         refined[one.run.start : one.run.stop] = False
     for upper in range(-1, len(layout.placed)):
         lower = upper + 1 if upper + 1 < len(layout.placed) else -1
         _settle(layout, upper, lower, refined)
+    for run in _crowded_out(layout, cuts):
+        around = slice(max(run.start - 1, 0), run.stop + 1)
+        refined[around] = cuts.bad[around]
     return refined
+
+
+def _crowded_out(layout: Layout, cuts: Cuts) -> list[Run]:
+    """Long runs that found no room, which they may yet when a false gap above them closes."""
+    evidence, placed = layout.evidence, {one.run for one in layout.placed}
+    gaps = sum(b.position - a.end for a, b in itertools.pairwise(layout.placed))
+    return [
+        run
+        for run in cuts.runs()
+        if run not in placed
+        and len(run) >= evidence.columns // 2
+        and evidence.total - gaps < run.stop <= evidence.total
+    ]
 
 
 def without_hits(layout: Layout) -> Layout:
@@ -35,21 +48,21 @@ def without_hits(layout: Layout) -> Layout:
         (number, forwards)
         for number, one in enumerate(placed)
         for forwards, marker in ((True, one.run.opener), (False, one.run.closer))
-        if marker == NOTHING and len(one.run) > 2 * HIT_REACH
+        if marker == NOTHING and len(one.run) > 2 * RUN_ENDS.hit_reach
     ]
     if not ends or evidence.coding.coefficients == 1:
         return layout
-    inwards = np.arange(HIT_REACH)
+    inwards = np.arange(RUN_ENDS.hit_reach)
     positions = np.array(
         [placed[n].position + inwards if head else placed[n].end - 1 - inwards for n, head in ends]
     ).clip(0, evidence.total - 1)
     scores = spoilt_blocks.in_place(layout, positions.ravel()).max(1).reshape(positions.shape)
-    is_hit = scores > LEAST_HIT + HIT_FOR_EACH_MCU * inwards
+    is_hit = scores > RUN_ENDS.least_hit + RUN_ENDS.hit_for_each_mcu * inwards
     for (number, head), count in zip(ends, (is_hit * (inwards + 1)).max(1).tolist(), strict=True):
         one = placed[number]
         run = make_run(evidence, one.run.start + count * head, one.run.stop - count * (not head))
         placed[number] = replace(one, run=run, position=one.position + count * head)
-    return Layout(evidence, placed, layout.tints, layout.tint_errors)
+    return Layout(evidence, placed, layout.dc_offsets, layout.dc_errors)
 
 
 def _settle(layout: Layout, upper: int, lower: int, bad: Bools) -> None:
@@ -78,7 +91,7 @@ def _settle(layout: Layout, upper: int, lower: int, bad: Bools) -> None:
 
 
 def _reach(layout: Layout) -> int:
-    return min(max(layout.evidence.columns * 3 // 4, 1), MOST_REACH)
+    return min(max(layout.evidence.columns * 3 // 4, 1), RUN_ENDS.most_reach)
 
 
 def _stops(layout: Layout, number: int, run: Run, limit: int) -> tuple[Array, Array]:
@@ -89,7 +102,7 @@ def _stops(layout: Layout, number: int, run: Run, limit: int) -> tuple[Array, Ar
     own_half = run.start + (len(run) + 1) // 2 if run.opener == NOTHING else run.start
     low = max(run.stop - _reach(layout), own_half, firsts[run.last_piece])
     high = max(min(run.stop + _reach(layout), limit, firsts[run.last_piece + 1]), low)
-    fit = as_part_of(layout, number, np.arange(low, high), forwards=True) - KEEP_COST
+    fit = as_part_of(layout, number, np.arange(low, high), forwards=True) - RUN_ENDS.keep_cost
     return np.arange(low, high + 1), np.concatenate([[0], np.cumsum(fit, dtype=float)])
 
 
@@ -101,5 +114,8 @@ def _starts(layout: Layout, number: int, run: Run, limit: int) -> tuple[Array, A
     own_half = run.stop - len(run) // 2 if run.closer == NOTHING else run.stop
     high = min(run.start + _reach(layout), own_half, firsts[run.piece + 1])
     low = min(max(run.start - _reach(layout), limit, firsts[run.piece]), high)
-    fit = as_part_of(layout, number, np.arange(high - 1, low - 1, -1), forwards=False) - KEEP_COST
+    fit = (
+        as_part_of(layout, number, np.arange(high - 1, low - 1, -1), forwards=False)
+        - RUN_ENDS.keep_cost
+    )
     return np.arange(high, low - 1, -1), np.concatenate([[0], np.cumsum(fit, dtype=float)])

@@ -25,7 +25,7 @@ _ZEROS = re.compile(rb"\0*")
 _RUN = re.compile(rb"\0{%d}|\xff{%d}" % (LEAST_RUN_AT_FAULT, LEAST_RUN_AT_FAULT))
 
 
-def stained(data: bytes, pieces: Array, coding: Coding) -> Bools:
+def hold_foreign_bytes(data: bytes, pieces: Array, coding: Coding) -> Bools:
     """Which pieces were overwritten. They must lie within `data`, in the order of the file."""
     hit = np.zeros(len(pieces), bool)
     if not len(pieces):
