@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import blockmend
+from blockmend.core.streams import Saving
 from blockmend.formats import jbig
-from blockmend.formats.rtp import sdp
-from blockmend.formats.rtp.capture import Capture
-from blockmend.formats.rtp.packet import Datagram
+from blockmend.formats.network import sdp
+from blockmend.formats.network.capture import Capture
+from blockmend.formats.network.rtp import Datagram
+from blockmend.pipeline.video.method import Method
 from blockmend.pipeline.video.reception import receive
 from fuzz import samples
 from fuzz.mutation import mutated
@@ -70,7 +72,8 @@ def _checked(body: bytes) -> bytes:
 
 
 def _receive(datagrams: Iterable[Datagram]) -> None:
-    receive(datagrams, lambda *_: None, lambda _: None, "live", max_pixels=MAX_PIXELS)
+    saving = Saving(Path("-"), pipe=io.BytesIO())
+    receive(datagrams, lambda: None, Method("live", quick=True), saving, max_pixels=MAX_PIXELS)
 
 
 def _receive_packets(data: bytes) -> None:

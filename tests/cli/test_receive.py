@@ -20,7 +20,7 @@ from rtp_sender import flat, save_capture, send
 from blockmend.channel.relay import LOOPBACK, Relay
 from blockmend.cli.app import run
 from blockmend.evaluation.metrics import psnr
-from blockmend.formats.rtp import listener
+from blockmend.formats.network import listener
 from blockmend.pipeline.video.reception import Pacer
 
 
@@ -75,12 +75,12 @@ def test_bad_input_gets_one_line_and_leaves_nothing(jpegs, tmp_path, capsys):
         for arguments, words in [
             ([], "give --port, --sdp or --pcap"),
             (["--port", taken.getsockname()[1]], "cannot listen on 127.0.0.1"),
-            (["--pcap", empty], "empty.pcap: there were no RTP/JPEG packets"),
+            (["--pcap", empty], "empty.pcap: there were no RTP packets of JPEG"),
             (["--pcap", __file__], "not a pcap"),
             (["--pcap", tmp_path / "gone"], "gone: No such file"),
             (["--pcap", good, "--max-pixels", 100], "limit"),
             (["--pcap", good, "--method", "magic"], "unknown method"),
-            (["--sdp", good], "no JPEG video"),
+            (["--sdp", good], "describes no video"),
         ]:
             assert receive(*arguments, "-o", tmp_path / "out.avi") == 2
             (line,) = capsys.readouterr().err.splitlines()
@@ -124,13 +124,14 @@ def test_the_rehearsal_loads_all_that_a_real_stream_needs(jpegs, tmp_path):
         import gc, sys
         from numba.core.registry import CPUDispatcher
         from blockmend.cli.app import run
+        from blockmend.pipeline.video.method import Method
         from blockmend.pipeline.video.reception import warm_up
 
         def loaded():
             kernels = (one for one in gc.get_objects() if type(one) is CPUDispatcher)
             return sum(len(one.signatures) for one in kernels)
 
-        warm_up("auto")
+        warm_up(Method("auto", quick=True), None)
         before = loaded()
         assert "onnxruntime" in sys.modules
         assert run(["receive", "--pcap", {str(capture)!r}, "-o", {str(tmp_path)!r}]) == 0

@@ -55,3 +55,9 @@ Scheduler = Annotated[
 Workers = Annotated[
     int | None, typer.Option(metavar="N", min=1, help="Processes to use. [default: all cores]")
 ]
+Lossless = Annotated[
+    bool,
+    typer.Option(
+        "--lossless", help="For H.264 and HEVC: save exact pixels, in a much larger file."
+    ),
+]

@@ -1,13 +1,14 @@
 """`blockmend receive`."""
 
 import contextlib
+import enum
+import itertools
 import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from dataclasses import asdict
-from fractions import Fraction
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,12 +19,18 @@ from blockmend.core.errors import ArgumentError, FileError, naming
 from blockmend.core.limits import MAX_PIXELS
 
 if TYPE_CHECKING:
-    from blockmend.formats.rtp.sdp import Session
+    from blockmend.core.streams import Saving
+    from blockmend.formats.network.listener import Line
+    from blockmend.formats.network.sdp import Session
     from blockmend.pipeline.video.reception import Summary
 
 LOOPBACK = "127.0.0.1"
 STANDARD_OUTPUT = "-"
-MASK_RATE = Fraction(30)
+
+
+class Transport(enum.StrEnum):
+    udp = "udp"
+    tcp = "tcp"
 
 
 def _option(metavar: str, text: str, *names: str, **limits: Any) -> Any:
@@ -33,8 +40,14 @@ def _option(metavar: str, text: str, *names: str, **limits: Any) -> Any:
 def receive(
     output: Annotated[
         str,
-        _option("OUT", "A video, a .mjpeg file, a folder, or - for a player.", "--output", "-o"),
+        _option("OUT", "A video, a folder, or - for a player.", "--output", "-o"),
     ],
+    rtsp: Annotated[
+        str | None, _option("URL", "A camera, as rtsp://[USER:PASSWORD@]HOST[:PORT]/PATH.")
+    ] = None,
+    transport: Annotated[
+        Transport | None, _option("udp|tcp", "For --rtsp. [default: udp, and tcp if that fails]")
+    ] = None,
     port: Annotated[
         int | None,
         _option("N", "The UDP port to listen on, or to pick from a capture.", min=0, max=65535),
@@ -56,6 +69,7 @@ def receive(
     thorough: Annotated[
         bool, typer.Option("--thorough", help="Fill with the care that `repair` takes; slower.")
     ] = False,
+    lossless: options.Lossless = False,
     mask_out: Annotated[
         Path | None, _option("MASK", "Also save which pixels were invented: a video or a folder.")
     ] = None,
@@ -63,94 +77,140 @@ def receive(
     as_json: options.Json = False,
     max_pixels: options.MaxPixels = MAX_PIXELS,
 ) -> None:
-    """Receive JPEG video over RTP, and keep every frame.
+    """Receive H.264, HEVC or JPEG video over RTP or RTSP, and keep every frame.
 
     Runs until Ctrl-C, which leaves a playable file and prints a summary.
     """
-    from blockmend.concealment.temporal import registry
+    from blockmend.core.streams import Saving
+    from blockmend.pipeline.video.method import Method
 
     to_player = output == STANDARD_OUTPUT
-    method = method or ("live" if to_player else "auto")
-    registry.require(method)
-    session = _session(sdp, port, pcap, bind, timeout)
-    port = session.port if session else port
-    if to_player and sys.stdout.isatty():
-        raise ArgumentError(
-            "-o - writes video, so pipe it to a player, such as `ffplay -f mjpeg -`"
-        )
-    if (
-        mask_out
-        and not to_player
-        and mask_out.suffix
-        and mask_out.resolve() == Path(output).resolve()
-    ):
-        raise ArgumentError(f"{output}: cannot be both the video and its mask")
+    chosen = Method(method or ("live" if to_player else "auto"), quick=not thorough)
+    if rtsp is not None and (port is not None or sdp or pcap or bind):
+        raise ArgumentError("--rtsp takes the place of --port, --sdp, --pcap and --bind")
+    if transport and rtsp is None:
+        raise ArgumentError("--transport is for --rtsp")
+    if pcap and (bind or timeout is not None):
+        raise ArgumentError("--bind and --timeout are for listening, not for --pcap")
+    if rtsp is None and port is None and not sdp and not pcap:
+        raise ArgumentError("give --port, --sdp or --pcap, or --rtsp for a camera")
+    session = _described(sdp, port, needs_port=not pcap) if sdp else None
     inputs = [path for path in (sdp, pcap) if path]
 
     with _stopping() as stop, contextlib.ExitStack() as stack:
+        pipe = _Pipe(stop) if to_player else None
+        saving = Saving(_path(output), mask_out, force, inputs, lossless, not pcap, pipe)
+        _require_room(saving)
         # The socket comes first, so that nothing is lost while the rest loads.
-        from blockmend.formats.rtp.capture import Capture
-        from blockmend.formats.rtp.listener import Listener
-
+        line: Line | None = None
         if pcap:
-            with naming(pcap):
-                capture = Capture(stack.enter_context(pcap.open("rb")), port)
             name = str(pcap)
+        elif rtsp is not None:
+            name, line, session = _camera(rtsp, transport, stop, timeout)
         else:
-            address = bind or ("::1" if session and session.address == "::1" else LOOPBACK)
-            listener = stack.enter_context(Listener(address, port or 0, stop, timeout=timeout))
-            name = f"udp://{f'[{address}]' if ':' in address else address}:{listener.port}"
+            name, line = _listener(bind, port, session, stop, timeout)
+        if line:
+            stack.enter_context(line)
 
         from blockmend.cli.compiling import announce_compiling
-        from blockmend.formats.video.masks import require_mask_path, write_masks
+        from blockmend.formats.network.capture import Capture
         from blockmend.pipeline.video import reception
 
         announce_compiling()
-        masks = None
-        if mask_out:
-            require_mask_path(mask_out)
-            masks = stack.enter_context(
-                write_masks(mask_out, MASK_RATE, force=force, inputs=inputs)
-            )
-        target = _Pipe(stop) if to_player else _path(output)
-        sink = stack.enter_context(reception.open_output(target, force=force, inputs=inputs))
-        settings: dict[str, Any] = {"quick": not thorough, "max_pixels": max_pixels}
-        settings["size"] = session and session.size
-        if pcap:
-            datagrams: Any = (one for one, _ in zip(capture, iter(stop.is_set, True), strict=False))
-        else:
-            reception.warm_up(method, quick=not thorough)
-            terminal.tell(f"listening on {name}; Ctrl-C stops")
-            if session and not bind and session.address not in (None, address, "0.0.0.0"):
-                terminal.tell(f"{sdp} sends to {session.address}; --bind lets other machines in")
+        stack.enter_context(naming(name))
+        if line:
+            reception.warm_up(chosen, session)
+            terminal.tell(f"{'playing' if rtsp else 'listening on'} {name}; Ctrl-C stops")
             patience = reception.PLAYER_PATIENCE if to_player else reception.FILE_PATIENCE
-            settings["pacer"] = reception.Pacer(method, listener, patience, terminal.tell)
-            datagrams = listener
-        with naming(name):
-            summary = reception.receive(datagrams, sink, masks, method, **settings)
+            pacer = reception.Pacer(chosen.name, line, patience, terminal.tell)
+            summary = reception.receive(
+                line, lambda: session, chosen, saving, pacer=pacer, max_pixels=max_pixels
+            )
+        else:
+            assert pcap is not None
+            capture = Capture(stack.enter_context(pcap.open("rb")), _ports(port, session))
+            datagrams = itertools.takewhile(lambda _: not stop.is_set(), capture)
+            summary = reception.receive(
+                datagrams, lambda: session or capture.session, chosen, saving, max_pixels=max_pixels
+            )
+            if capture.breaks_off:
+                terminal.tell(f"{pcap}: the capture breaks off; used what came before")
 
-    if pcap and capture.breaks_off:
-        terminal.tell(f"{pcap}: the capture breaks off; used what came before")
     saved = {"output": None if to_player else output, "mask": mask_out}
-    _report(name, summary, 0 if pcap else listener.overflowed, saved, as_json, to_player)
+    _report(name, summary, line.overflowed if line else 0, saved, as_json, to_player)
 
 
-def _session(
-    sdp: Path | None, port: int | None, pcap: Path | None, bind: str | None, timeout: float | None
-) -> "Session | None":
-    from blockmend.formats.rtp.sdp import MOST_BYTES, parse
+def _described(sdp: Path, port: int | None, needs_port: bool) -> "Session":
+    from blockmend.formats.network.sdp import MOST_BYTES, parse
 
-    if pcap and (bind or timeout is not None):
-        raise ArgumentError("--bind and --timeout are for listening, not for --pcap")
-    if sdp is None:
-        if port is None and pcap is None:
-            raise ArgumentError("give --port, --sdp or --pcap")
-        return None
     with naming(sdp), sdp.open("rb") as file:
         session = parse(file.read(MOST_BYTES))
-        if port is None and not session.port:
+        if port is None and not session.video.port and needs_port:
             raise ArgumentError("it names no port, so give --port as well")
-    return session if port is None else session._replace(port=port)
+    return session if port is None else session._replace(video=replace(session.video, port=port))
+
+
+def _ports(port: int | None, session: "Session | None") -> list[int]:
+    """Those to pick from a capture; none for all."""
+    if session and session.video.port:
+        return [medium.port for medium in (session.video, session.sound) if medium]
+    return [] if port is None else [port]
+
+
+def _require_room(saving: "Saving") -> None:
+    """Refuse now what could only fail once a stream has begun."""
+    from blockmend.formats.atomic import require_writable
+    from blockmend.formats.video.masks import require_mask_path
+    from blockmend.formats.video.places import require_free_folder
+    from blockmend.formats.video.signatures import STREAM_SUFFIXES
+    from blockmend.formats.video.writing import KINDS, kind_of
+
+    output, mask = saving.output, saving.mask
+    if saving.pipe:
+        if sys.stdout.isatty():
+            raise ArgumentError("-o - writes video, so pipe it to a player, such as `ffplay -`")
+    elif saving.is_folder:
+        require_free_folder(saving)
+    else:
+        if mask and mask.resolve() == output.resolve():
+            raise ArgumentError(f"{output}: cannot be both the video and its mask")
+        if output.suffix.lower() not in STREAM_SUFFIXES:
+            kind_of(output)
+        require_writable(output, force=saving.force, inputs=saving.inputs)
+    if mask:
+        require_mask_path(mask)
+        if mask.suffix.lower() in KINDS and not mask.is_dir():
+            require_writable(mask, force=saving.force, inputs=saving.inputs)
+
+
+def _camera(
+    url: str, transport: str | None, stop: threading.Event, timeout: float | None
+) -> tuple[str, "Line", "Session"]:
+    from blockmend.formats.network.login import Address
+    from blockmend.formats.network.rtsp import Camera
+
+    address = Address.parse(url)
+    with naming(address):
+        camera = Camera(address, stop, terminal.tell, transport=transport, timeout=timeout)
+    return str(address), camera, camera.session
+
+
+def _listener(
+    bind: str | None,
+    port: int | None,
+    session: "Session | None",
+    stop: threading.Event,
+    timeout: float | None,
+) -> tuple[str, "Line"]:
+    from blockmend.formats.network.listener import Listener
+
+    address = bind or ("::1" if session and session.address == "::1" else LOOPBACK)
+    if session and not bind and session.address not in (None, address, "0.0.0.0"):
+        terminal.tell(f"the sender sends to {session.address}; --bind lets other machines in")
+    port = session.video.port if session else port
+    sound_port = session.sound.port if session and session.sound else None
+    listener = Listener(address, port or 0, stop, timeout=timeout, sound_port=sound_port)
+    return f"udp://{f'[{address}]' if ':' in address else address}:{listener.port}", listener
 
 
 def _path(output: str) -> Path:
@@ -204,20 +264,22 @@ def _report(
     as_json: bool,
     quietly: bool,
 ) -> None:
-    packets = summary.packets
-    status = "damaged" if summary.mended or packets.lost else "intact"
+    packets, account = summary.packets, summary.account
+    share = account.invented / account.frames
+    status = "damaged" if account.status == "damaged" or packets.lost else "intact"
     if as_json:
-        record = {"path": name, "status": status, **saved, "frames": summary.frames}
-        record |= {"frames_mended": summary.mended, "frames_fallen_back": summary.cheaper}
+        record = {"path": name, "status": status, **saved, "frames": account.frames}
+        record |= {"frames_mended": account.damaged, "frames_fallen_back": summary.cheaper}
         record |= {f"packets_{key}": count for key, count in asdict(packets).items()}
         record["sender_restarts"] = record.pop("packets_restarts")
-        record |= {"packets_overflowed": overflowed, "blocks_invented": summary.invented}
-        terminal.say_json(record | {"invented": summary.invented / summary.blocks}, aside=quietly)
+        record |= {"packets_overflowed": overflowed, "blocks_invented": account.blocks_invented}
+        record["findings"] = [asdict(finding) for finding in account.findings]
+        terminal.say_json(record | {"invented": share}, aside=quietly)
         return
     parts = [
-        f"{summary.frames:,} frame{'s' * (summary.frames != 1)} ({summary.mended:,} mended)",
+        f"{account.frames:,} frame{'s' * (account.frames != 1)} ({account.damaged:,} mended)",
         f"{packets.lost:,} of {packets.lost + packets.received:,} packets lost",
-        f"{summary.invented:,} blocks invented ({summary.invented / summary.blocks:.1%})",
+        f"{account.blocks_invented:,} blocks invented ({share:.1%})",
     ]
     if saved["output"]:
         parts.append(f"saved as {saved['output']}")
@@ -225,6 +287,8 @@ def _report(
         parts.append(f"mask in {saved['mask']}")
     say = terminal.tell if quietly else terminal.say
     say(f"{name}: {', '.join(parts)}")
+    for finding in account.of_file + account.notes:
+        say(f"  {finding}")
     for count, words in (
         (summary.cheaper, "frames filled by a cheaper method, to keep up"),
         (overflowed, "packets dropped because the buffer was full"),

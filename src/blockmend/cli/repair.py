@@ -17,6 +17,7 @@ def repair(
     copies: options.Copies = None,
     method: options.Method = "auto",
     mask_out: options.MaskOut = None,
+    lossless: options.Lossless = False,
     report: Annotated[
         Path | None,
         typer.Option(metavar="R.html", help="Also write a page that shows each repair."),
@@ -42,6 +43,7 @@ def repair(
         method,
         kind=RepairAnyJob,
         force=force,
+        lossless=lossless,
         options=batch.options_for(paths, reference, copies, max_pixels, explain),
         companions=tuple(filter(None, [reference, *(copies or ())])),
         with_views=report is not None,

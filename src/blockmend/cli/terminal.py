@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, TextIO
 
 from blockmend.core.errors import FileError
-from blockmend.core.text import plain
+from blockmend.core.text import plain, without_passwords
 
 FOUND_PROBLEMS = 1
 COULD_NOT_RUN = 2
@@ -36,7 +36,7 @@ def tell(text: object) -> None:
 
 def complain(problem: object) -> None:
     """Print an error."""
-    tell(f"blockmend: {problem}")
+    tell(f"blockmend: {without_passwords(str(problem))}")
 
 
 def _write(stream: TextIO, line: str) -> None:

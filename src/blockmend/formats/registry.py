@@ -1,12 +1,18 @@
 """Every reader, and the choice among them. Importing this loads none of them."""
 
 import importlib
-from collections.abc import Iterator
-from typing import Protocol, cast
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from blockmend.core.errors import UnreadableError
+from blockmend.core.streams import Account, ChooseMethod, Recording, Saving, VideoMethod
 from blockmend.core.types import ReadOptions, Received
 from blockmend.formats.video.signatures import container_of
+
+if TYPE_CHECKING:
+    from blockmend.formats.network.incoming import Incoming
+    from blockmend.formats.network.rtp import RtpPacket
 
 
 class Reader(Protocol):
@@ -19,12 +25,47 @@ class Reader(Protocol):
         """Each picture of the file: at least one, or an `UnreadableError`."""
 
 
+class StreamReader(Protocol):
+    """What the module of a format of video files holds."""
+
+    def find(self, source: Path | bytes) -> Recording | None:
+        """The recording, if the file is in this format. Any file is offered, so be quick."""
+
+
+class Payload(Protocol):
+    """What the module of a format of video over RTP holds."""
+
+    def recognises(self, packets: Sequence["RtpPacket"], encoding: str) -> bool:
+        """Whether these packets of one stream, often just one, are surely of that encoding."""
+
+    def rehearse(self, method: VideoMethod) -> None:
+        """Load and compile all that a damaged frame needs, before a real one has to wait."""
+
+    def receive(
+        self,
+        incoming: "Incoming",
+        choose: ChooseMethod,
+        saving: Saving,
+        *,
+        patient: bool,
+        max_pixels: int,
+    ) -> Account:
+        """Mend and write every frame. If `patient`, a damaged one may wait for later ones."""
+
+
 # Formats with a sure signature come first, since they may hold a JPEG inside.
 READERS = {
     "jpeg2000": "jpeg2000.reader",
     "raster": "raster.reader",
     "jpeg": "jpeg.reader",
     "ssdv": "ssdv.reader",
+}
+STREAM_READERS = {
+    "mjpeg": "mjpeg.detection",
+}
+# By the name of the encoding in a session description.
+PAYLOADS = {
+    "JPEG": "rtp.payload",
 }
 # So much of a file is enough for any reader to recognise it.
 HEAD_BYTES = 1 << 17
@@ -36,6 +77,23 @@ PICTURE_SUFFIXES = frozenset(f"{_SUFFIXES} .gif .webp .pbm .pgm .ppm .pnm .avif"
 def find_reader(data: bytes) -> Reader | None:
     """The reader for a file that starts with `data`. Names play no part."""
     return next((reader for reader in map(_load, READERS) if reader.recognises(data)), None)
+
+
+def find_recording(source: Path | bytes) -> Recording | None:
+    """The video in a file, if it is one that we can mend."""
+    if isinstance(source, Path) and not source.is_file():
+        return None
+    readers = (cast(StreamReader, _module(path)) for path in STREAM_READERS.values())
+    return next(filter(None, (reader.find(source) for reader in readers)), None)
+
+
+def payload(encoding: str) -> Payload:
+    return cast(Payload, _module(PAYLOADS[encoding]))
+
+
+def payload_of(packets: Sequence["RtpPacket"]) -> str | None:
+    """The encoding that packets of one stream show."""
+    return next((name for name in PAYLOADS if payload(name).recognises(packets, name)), None)
 
 
 def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
@@ -60,4 +118,8 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
 
 
 def _load(name: str) -> Reader:
-    return cast(Reader, importlib.import_module(f"blockmend.formats.{READERS[name]}"))
+    return cast(Reader, _module(READERS[name]))
+
+
+def _module(path: str) -> Any:
+    return importlib.import_module(f"blockmend.formats.{path}")

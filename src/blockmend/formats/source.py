@@ -1,5 +1,6 @@
 """Turns a path, bytes or an open file into bytes."""
 
+import io
 import os
 from pathlib import Path
 from typing import IO
@@ -46,3 +47,8 @@ def _read_stream(file: IO[bytes]) -> bytes:
         require_file_size(size)
         chunks.append(chunk)
     return b"".join(chunks)
+
+
+def open_bytes(source: Path | bytes) -> IO[bytes]:
+    """For what is read bit by bit."""
+    return source.open("rb") if isinstance(source, Path) else io.BytesIO(source)

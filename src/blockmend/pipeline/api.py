@@ -11,12 +11,13 @@ from blockmend.concealment.api import conceal
 from blockmend.concealment.temporal import registry as video_methods
 from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.limits import MAX_PIXELS
+from blockmend.core.streams import Recording
 from blockmend.core.types import Filler, Finding, ReadOptions, Received, Status
 from blockmend.formats import registry as readers
-from blockmend.formats.mjpeg.detection import Stream, find_stream
 from blockmend.formats.source import Source, path_of, read_source
 from blockmend.pipeline.log import log_picture
 from blockmend.pipeline.result import Origin, Result, Verdict
+from blockmend.pipeline.video.method import Method
 
 _WORST_FIRST: tuple[Status, ...] = ("damaged", "unchecked", "intact")
 
@@ -89,11 +90,9 @@ def check(
     """
     origin, options, stream = _gather(source, reference, copies, max_pixels)
     if stream:
-        from blockmend.pipeline.video import mjpeg
-
         with naming(origin.path):
-            account = mjpeg.check(stream, options)
-        return Verdict(account.status, account.findings, mjpeg.FORMAT)
+            account = stream.check(options)
+        return Verdict(account.status, account.findings, stream.format)
     statuses: set[Status] = set()
     findings: list[Finding] = []
     with naming(origin.path):
@@ -145,9 +144,7 @@ def _pictures(
 
     def found() -> Generator[Callable[[], Result], None, None]:
         if stream:
-            from blockmend.pipeline.video import mjpeg
-
-            for data, received in mjpeg.pictures(stream, options, method):
+            for data, received in stream.pictures(options, Method(method)):
                 log_picture(origin.path, received)
                 yield functools.partial(Result, received, fill, replace(origin, data=data))
         else:
@@ -160,7 +157,7 @@ def _pictures(
 
 def _gather(
     source: Source, reference: Source | None, copies: Iterable[Source], max_pixels: int
-) -> tuple[Origin, ReadOptions, Stream | None]:
+) -> tuple[Origin, ReadOptions, Recording | None]:
     if isinstance(copies, str | os.PathLike | bytes | bytearray) or hasattr(copies, "read"):
         raise ArgumentError("copies must be a list of files, also when there is only one")
     copies = list(copies)
@@ -168,8 +165,10 @@ def _gather(
     companions = tuple(filter(None, map(path_of, others)))
     # A video is read bit by bit, if it is given by its path.
     with naming(path := path_of(source)):
-        stream = find_stream(path) if path and isinstance(source, str | os.PathLike) else None
+        stream = (
+            readers.find_recording(path) if path and isinstance(source, str | os.PathLike) else None
+        )
     data = b"" if stream else read_source(source)
     if not stream and not (path and path.is_file() and isinstance(source, str | os.PathLike)):
-        stream = find_stream(data)
+        stream = readers.find_recording(data)
     return Origin(data, path, companions), read_options(reference, copies, max_pixels), stream

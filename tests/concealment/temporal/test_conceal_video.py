@@ -10,7 +10,8 @@ import blockmend
 from blockmend.channel.frames import frame_mask
 from blockmend.concealment.temporal import motion
 from blockmend.concealment.temporal.registry import VIDEO_METHODS
-from blockmend.concealment.temporal.views import Neighbour, View
+from blockmend.concealment.temporal.views import View
+from blockmend.core.streams import Neighbour
 from blockmend.evaluation.metrics import psnr
 
 

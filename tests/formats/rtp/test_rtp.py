@@ -12,11 +12,14 @@ from rtp_sender import TICKS, flat, save_capture, send
 
 from blockmend.core.errors import BlockmendError
 from blockmend.evaluation.metrics import psnr
-from blockmend.formats.rtp import ordering, reader, sdp
-from blockmend.formats.rtp.capture import Capture
-from blockmend.formats.rtp.ordering import Tally
-from blockmend.formats.rtp.packet import Datagram, parse
-from blockmend.pipeline.video.jpeg_frames import mend_frames
+from blockmend.formats.mjpeg.mending import mend_frames
+from blockmend.formats.network import ordering, sdp
+from blockmend.formats.network.capture import Capture
+from blockmend.formats.network.ordering import Tally
+from blockmend.formats.network.rtp import Datagram
+from blockmend.formats.rtp import reader
+from blockmend.formats.rtp.packet import parse
+from blockmend.pipeline.video.method import Method
 
 # Options for the encoder, and for the sender.
 FORMS = {
@@ -32,7 +35,7 @@ FORMS = {
 def received(packets, tally=None, method="auto"):
     datagrams = (Datagram(packet, n / 1000) for n, packet in enumerate(packets))
     frames = reader.read(datagrams, tally or Tally(), look_ahead=method == "auto", max_pixels=2**17)
-    return list(mend_frames(frames, lambda: method, quick=True))
+    return list(mend_frames(frames, lambda: Method(method, quick=True)))
 
 
 def clip(count=6, **options):
@@ -219,7 +222,7 @@ def test_captures_are_read_and_may_break_off(tmp_path, name):
     datagrams = list(Capture(io.BytesIO(data)))
     assert [datagram.data for datagram in datagrams] == packets
     assert datagrams[5].time == pytest.approx(0.01)
-    assert list(Capture(io.BytesIO(data), port=9)) == []
+    assert list(Capture(io.BytesIO(data), [9])) == []
     cut = Capture(io.BytesIO(data[:-30]))
     assert list(cut) == datagrams[:-1]
     assert cut.breaks_off
@@ -247,10 +250,14 @@ def test_ip_fragments_vlans_and_ipv6_are_unwrapped():
 
 def test_a_session_description_gives_port_and_size():
     text = b"v=0\r\nc=IN IP4 127.0.0.1\r\nm=audio 4000 RTP/AVP 0\r\nm=video 5004 RTP/AVP 96\r\n"
-    with pytest.raises(BlockmendError, match="no JPEG video"):
-        sdp.parse(text + b"a=rtpmap:96 H264/90000\r\n")
+    with pytest.raises(BlockmendError, match="describes no video"):
+        sdp.parse(text + b"a=rtpmap:96 VP8/90000\r\n")
     session = sdp.parse(text + b"a=rtpmap:96 JPEG/90000\r\na=x-dimensions:2592,1944\r\n")
-    assert session == (5004, "127.0.0.1", (2592, 1944))
+    assert (session.video.port, session.address, session.video.size) == (
+        5004,
+        "127.0.0.1",
+        (2592, 1944),
+    )
 
 
 @pytest.mark.field

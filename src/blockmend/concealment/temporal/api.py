@@ -11,8 +11,8 @@ from blockmend.concealment.api import checked_image, checked_mask, conceal
 from blockmend.concealment.scale import Scale
 from blockmend.concealment.temporal import registry
 from blockmend.concealment.temporal.frame import fill_frame
-from blockmend.concealment.temporal.views import UNKNOWN, Neighbour
 from blockmend.core.errors import ArgumentError, naming
+from blockmend.core.streams import UNKNOWN, Neighbour
 from blockmend.core.types import Array, Bools, Floats
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from blockmend.concealment.api import block_of, conceal
 from blockmend.concealment.temporal import boundary, guided, registry
-from blockmend.concealment.temporal.views import UNKNOWN, Neighbour
+from blockmend.core.streams import UNKNOWN, Neighbour
 from blockmend.core.types import Array, Bools
 
 GREY = 128

@@ -12,9 +12,10 @@ import numpy as np
 from blockmend.concealment.api import conceal
 from blockmend.concealment.cells import CELL, cell_sums, grown
 from blockmend.concealment.temporal import blending, motion
-from blockmend.concealment.temporal.views import MARGIN, UNKNOWN, Neighbour, View, inner
+from blockmend.concealment.temporal.views import MARGIN, View, inner
 from blockmend.concealment.temporal.voting import Ballot, Prediction
 from blockmend.core.kernel import float_kernel
+from blockmend.core.streams import UNKNOWN, Neighbour
 from blockmend.core.types import Array, Bools, Floats
 
 # A frame shows another scene if it misses the rim by this much on average, and by this share of

@@ -1,36 +1,18 @@
 """A frame in the form that the motion kernels read: padded planes, and their luma at each scale."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from blockmend.core.kernel import float_kernel
-from blockmend.core.types import Array, Bools, Floats
+from blockmend.core.streams import UNKNOWN, Neighbour
+from blockmend.core.types import Array, Floats
 
 # Wide enough for a whole patch and its interpolation taps to lie outside the picture.
 MARGIN = 24
 LEVELS = 3
-UNKNOWN = 1e5
-"""The doubt of a pixel of which nothing is known."""
 # A pixel with this much doubt counts half as evidence.
 HALF_TRUST = 100.0
 # The margin repeats the picture's edge, which is a fair guess but no more.
 MARGIN_DOUBT = 50.0
-
-
-@dataclass(frozen=True)
-class Neighbour:
-    """A frame to fill another from."""
-
-    pixels: Array
-    """(H, W, C) on the scale 0..255, uint8 or float32."""
-    doubt: Floats | None = None
-    """(H, W): the squared error to expect of each pixel. None if all were received."""
-
-    @classmethod
-    def holed(cls, pixels: Array, lost: Bools) -> "Neighbour":
-        """A frame whose own holes are still open."""
-        return cls(pixels, lost * np.float32(UNKNOWN))
 
 
 class View:

@@ -1,6 +1,5 @@
 """Tells Motion JPEG from a single picture, and from other files that hold JPEGs."""
 
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -8,10 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from blockmend.core.streams import Recording
 from blockmend.formats.jpeg.codec import segments
 from blockmend.formats.jpeg.codec.extent import PICTURE_START
 from blockmend.formats.jpeg.codec.segments import APP1, APP2, DECODED_FRAMES, SOS, Segment
 from blockmend.formats.raster.signatures import format_of
+from blockmend.formats.source import open_bytes
 from blockmend.formats.video.signatures import SIGNATURE_BYTES, container_of
 
 # So much is searched for frames: of a file that starts as Motion JPEG may, and of any other.
@@ -33,18 +34,23 @@ class Stream:
     """"raw", "multipart", or a container's name."""
 
     def open(self) -> IO[bytes]:
-        return _open(self.source)
+        return open_bytes(self.source)
 
 
-def _open(source: Path | bytes) -> IO[bytes]:
-    return source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
+def find(source: Path | bytes) -> Recording | None:
+    """For the registry."""
+    if (stream := find_stream(source)) is None:
+        return None
+    from blockmend.formats.mjpeg.recording import MotionJpeg
+
+    return MotionJpeg(stream)
 
 
 def find_stream(source: Path | bytes) -> Stream | None:
     """The stream, if this is one."""
     if isinstance(source, Path) and not source.is_file():
         return None
-    with _open(source) as file:
+    with open_bytes(source) as file:
         head = file.read(SIGNATURE_BYTES)
         container, picture = container_of(head), format_of(head)
         if picture not in (None, "jpeg"):

@@ -36,6 +36,15 @@ class Source:
     video: Video | None = None
     """None if there is no container, or it cannot be read."""
     own_findings: list[Finding] = field(default_factory=list)
+    _first_pts: int | None = None
+
+    def seconds(self, stored: Stored) -> float | None:
+        """A frame's time after that of the first that was asked about."""
+        if self.video is None or stored.pts is None:
+            return None
+        if self._first_pts is None:
+            self._first_pts = stored.pts
+        return float((stored.pts - self._first_pts) * self.video.timing[1])
 
     @property
     def findings(self) -> list[Finding]:

@@ -1,1 +1,1 @@
-"""JPEG over RTP (RFC 2435): from datagrams to frames with known holes."""
+"""JPEG over RTP (RFC 2435)."""

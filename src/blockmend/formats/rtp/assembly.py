@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from blockmend.formats.rtp.ordering import signed
-from blockmend.formats.rtp.packet import CLOCK_RATE, Packet
+from blockmend.formats.network.rtp import CLOCK_RATE, signed
+from blockmend.formats.rtp.packet import Packet
 
 USUAL_FRAME_TICKS = CLOCK_RATE // 30
 LONGEST_PAUSE_TICKS = 600 * CLOCK_RATE

@@ -11,12 +11,14 @@ from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array, Finding, Floats
 from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
+from blockmend.formats.network.ordering import Tally, in_order
+from blockmend.formats.network.rtp import Datagram
 from blockmend.formats.rtp import placing, runs, tables, tinting
 from blockmend.formats.rtp.assembly import Arrival, assemble
+from blockmend.formats.rtp.dialects import standardised
 from blockmend.formats.rtp.guide import Guide, levels_of
 from blockmend.formats.rtp.lost_tables import likeliest
-from blockmend.formats.rtp.ordering import Tally, in_order
-from blockmend.formats.rtp.packet import DYNAMIC_Q, FIRST_IN_BAND_Q, Datagram, Packet, Shape, parse
+from blockmend.formats.rtp.packet import DYNAMIC_Q, FIRST_IN_BAND_Q, Packet, Shape, parse
 from blockmend.formats.rtp.runs import END, Run
 from blockmend.formats.rtp.tables import Tables
 
@@ -35,20 +37,18 @@ def read(
     size: tuple[int, int] | None = None,
 ) -> Iterator[CodedFrame | None]:
     """Each frame of which a packet arrived; its `place` is its time in ticks of the RTP clock."""
-    arrivals = assemble(in_order(_packets(datagrams, tally, size), tally))
+    arrivals = assemble(standardised(in_order(_packets(datagrams, tally), tally), size, tally))
     reader = _Reader()
     frames = (reader.admit(arrival, max_pixels) if arrival else None for arrival in arrivals)
     for entry in with_later(frames, LOOK_AHEAD if look_ahead else 0, _waits):
         yield entry and reader.coded(*entry)
 
 
-def _packets(
-    datagrams: Iterable[Datagram | None], tally: Tally, size: tuple[int, int] | None
-) -> Iterator[Packet | None]:
+def _packets(datagrams: Iterable[Datagram | None], tally: Tally) -> Iterator[Packet | None]:
     for datagram in datagrams:
         if datagram is None:
             yield None
-        elif packet := parse(datagram, size):
+        elif packet := parse(datagram):
             yield packet
         else:
             tally.ignored += 1

@@ -7,7 +7,8 @@ import numpy as np
 from PIL import Image
 
 from blockmend.formats.mjpeg.detection import header_segments
-from blockmend.formats.rtp.packet import JPEG_PAYLOAD_TYPE, Datagram
+from blockmend.formats.network.rtp import Datagram
+from blockmend.formats.rtp.packet import JPEG_PAYLOAD_TYPE
 
 SIDE, Q, PACKETS, LOST = 128, 50, 8, (2, 5)
 # How far each frame has moved. The first is dark, and so shows another scene.

@@ -6,7 +6,6 @@ from pathlib import Path
 from blockmend.core.errors import BlockmendError
 from blockmend.core.limits import MAX_PIXELS
 from blockmend.formats import registry
-from blockmend.formats.mjpeg.detection import find_stream
 from blockmend.formats.raster.signatures import format_of
 from blockmend.formats.video.reading import open_video
 from blockmend.formats.video.signatures import SIGNATURE_BYTES, VIDEO_SUFFIXES, container_of
@@ -24,7 +23,7 @@ def is_video(path: Path, *, ask_ffmpeg: bool = True) -> bool:
             head = file.read(registry.HEAD_BYTES)
     except OSError:  # Whoever reads it as a picture will say why.
         return False
-    if container_of(head[:SIGNATURE_BYTES]) or find_stream(path):
+    if container_of(head[:SIGNATURE_BYTES]) or registry.find_recording(path):
         return True
     if path.suffix.lower() in VIDEO_SUFFIXES:
         return format_of(head) is None

@@ -4,12 +4,14 @@ import contextlib
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 from blockmend.core.errors import ArgumentError, naming
+from blockmend.core.streams import Saving
 from blockmend.core.types import Bools
 from blockmend.formats.atomic import write_file
 from blockmend.formats.raster.decode import read_raster
@@ -19,10 +21,12 @@ from blockmend.formats.registry import PICTURE_SUFFIXES
 from blockmend.formats.video.detection import is_video
 from blockmend.formats.video.library import pyav
 from blockmend.formats.video.planes import FULL_RANGE, WHITE, Planes
+from blockmend.formats.video.rates import finding_rate
 from blockmend.formats.video.reading import open_video
 from blockmend.formats.video.writing import KINDS, write_video
 
-MaskWriter = Callable[[Bools], None]
+MaskWriter = Callable[[Bools, int | None], None]
+"""Takes a mask, and its frame's time in ticks."""
 
 
 def read_masks(path: Path, invert: bool, max_pixels: int) -> Iterator[Bools]:
@@ -58,24 +62,27 @@ def require_mask_path(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def write_masks(
-    path: Path | None, rate: Fraction, *, force: bool, inputs: Iterable[Path] = ()
-) -> Iterator[MaskWriter]:
-    """Takes a mask for every frame: into a video, a folder, or pictures numbered after `path`."""
+def write_masks(saving: Saving, rate: Fraction | None, time_base: Fraction) -> Iterator[MaskWriter]:
+    """Into a video, a folder, or pictures numbered after `saving.mask`. Times can give the rate."""
+    path = saving.mask
     if path is None:
-        yield lambda mask: None
-    elif path.suffix.lower() in KINDS and not path.is_dir():
-        with write_video(path, force=force, inputs=inputs) as writer:
-            writer.rate, writer.time_base = rate, 1 / rate
-            yield lambda mask: writer.write(_as_planes(mask))
-    else:
+        yield lambda mask, pts: None
+    elif path.suffix.lower() not in KINDS or path.is_dir():
         numbers = itertools.count()
-        yield lambda mask: _save(mask, path, next(numbers), force, inputs)
+        yield lambda mask, pts: _save(mask, path, next(numbers), saving.force, saving.inputs)
+    else:
+        with write_video(replace(saving, output=path, pipe=None)) as writer:
+            if rate:
+                writer.rate, writer.time_base = rate, time_base
+                yield lambda mask, pts: writer.write(_as_planes(mask, pts))
+                return
+            with finding_rate(writer, time_base) as hold:
+                yield lambda mask, pts: hold(pts or 0, lambda: writer.write(_as_planes(mask, pts)))
 
 
-def _as_planes(mask: Bools) -> Planes:
+def _as_planes(mask: Bools, pts: int | None) -> Planes:
     frame = pyav().VideoFrame.from_ndarray(mask * np.uint8(WHITE), "gray")
-    frame.color_range = FULL_RANGE
+    frame.color_range, frame.pts = FULL_RANGE, pts
     return Planes(frame)
 
 

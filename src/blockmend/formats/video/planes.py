@@ -31,7 +31,8 @@ def _planar_name(form: Any) -> str:
     return f"yuv{alpha}{sampling}p{depth}"
 
 
-def _arrays(frame: Any) -> list[Array]:
+def arrays_of(frame: Any) -> list[Array]:
+    """The planes of a frame in a planar format, with no copy."""
     kind = np.dtype("<u2" if frame.format.components[0].bits > 8 else np.uint8)
     return [
         np.ndarray((p.height, p.width), kind, p, strides=(p.line_size, kind.itemsize))
@@ -43,7 +44,7 @@ def _as_full_range(frame: Any) -> Any:
     """A frame of JPEG's old pixel formats under the name that lossless encoders know."""
     copy = pyav().VideoFrame(frame.width, frame.height, frame.format.name.replace("yuvj", "yuv"))
     copy.pts, copy.colorspace, copy.color_range = frame.pts, frame.colorspace, FULL_RANGE
-    for ours, theirs in zip(_arrays(copy), _arrays(frame), strict=True):
+    for ours, theirs in zip(arrays_of(copy), arrays_of(frame), strict=True):
         ours[...] = theirs
     return copy
 
@@ -60,7 +61,7 @@ class Planes:
         # The decoder may still predict from its own buffer.
         frame.make_writable()
         frame.pict_type = pyav().video.frame.PictureType.NONE
-        self.frame, arrays = frame, _arrays(frame)
+        self.frame, arrays = frame, arrays_of(frame)
         self.shape: tuple[int, int] = frame.height, frame.width
         self._planes = [arrays[n] for n in _ORDER_OF_RGB] if name.startswith("gbr") else arrays[:3]
         self._is_yuv, self._bits = name.startswith("yuv"), frame.format.components[0].bits

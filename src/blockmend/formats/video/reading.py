@@ -30,6 +30,11 @@ class Video:
         """What was wrong with the file, as far as it has been read."""
         require_pixels(self.stream.width, self.stream.height, max_pixels)
 
+    @property
+    def timing(self) -> tuple[Fraction, Fraction]:
+        """Frames in a second, and the seconds in a tick."""
+        return self.rate, Fraction(self.stream.time_base)
+
     def packets(self, others: Callable[[Any], None] | None = None) -> Iterator[Any]:
         """The video's packets. Those of other streams go to `others` as they come."""
         packets = self.container.demux()

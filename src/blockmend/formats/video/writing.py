@@ -1,15 +1,16 @@
 """Writes a video a frame at a time, without loss, together with the sound of another."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from blockmend.core.errors import ArgumentError, FileError, naming
+from blockmend.core.streams import Saving
 from blockmend.core.types import Finding
-from blockmend.formats.atomic import drafted
 from blockmend.formats.video.library import failing_as, pyav
+from blockmend.formats.video.places import saved
 from blockmend.formats.video.planes import Planes
 from blockmend.formats.video.reading import Video
 
@@ -39,6 +40,19 @@ _OPTIONS = {
     "libx264rgb": {"qp": "0", "preset": "veryfast"},
     "libvpx-vp9": {"lossless": "1", "deadline": "realtime", "cpu-used": "6"},
 }
+# A file that grows is playable up to about this much before its writer was killed.
+MOST_HELD_MICROSECONDS = 1_000_000
+# Fragments while it grows, and an ordinary index once it is complete.
+_FRAGMENTS = {
+    "movflags": "+hybrid_fragmented+delay_moov",
+    "frag_duration": str(MOST_HELD_MICROSECONDS),
+}
+_GROWING_OPTIONS = {
+    "matroska": {"cluster_time_limit": str(MOST_HELD_MICROSECONDS // 1000)},
+    "webm": {"cluster_time_limit": str(MOST_HELD_MICROSECONDS // 1000)},
+    "mov": _FRAGMENTS,
+    "mp4": _FRAGMENTS,
+}
 _Y4M_FORMATS = ("yuv420p", "yuv422p", "yuv444p", "yuv411p", "gray")
 # Sound is read ahead of the first frame by no more than this many packets in any sane file.
 MOST_EARLY_PACKETS = 4096
@@ -54,21 +68,23 @@ def kind_of(path: Path) -> Kind:
 
 @contextlib.contextmanager
 def write_video(
-    path: Path,
-    *,
-    force: bool,
-    inputs: Iterable[Path] = (),
-    source: Video | None = None,
-    kind: Kind | None = None,
+    saving: Saving, source: Video | None = None, kind: Kind | None = None
 ) -> Iterator["Writer"]:
-    """A writer whose file appears when the block ends well. `source` lends timing and sound."""
-    kind = kind or kind_of(path)
-    with drafted(path, force=force, inputs=inputs) as draft, draft.open("wb") as file:
-        aspect = source and source.stream.sample_aspect_ratio
-        target = _WithAspect(file, aspect) if aspect and kind == KINDS[".y4m"] else f"file:{draft}"
+    """A writer whose file is complete when the block ends well. `source` lends timing and sound."""
+    kind = kind or kind_of(saving.output)
+    with contextlib.ExitStack() as stack:
+        target: Any = saving.pipe
+        if target is None:
+            draft = stack.enter_context(saved(saving))
+            target = f"file:{draft}"
+            if kind == KINDS[".y4m"] and source and (aspect := source.stream.sample_aspect_ratio):
+                target = _WithAspect(stack.enter_context(draft.open("wb")), aspect)
         options = {"strict": "unofficial"}
+        if saving.growing or saving.pipe:
+            options |= {"flush_packets": "1", "max_interleave_delta": str(MOST_HELD_MICROSECONDS)}
+            options |= _GROWING_OPTIONS.get(kind.muxer, {})
         container = pyav().open(target, "w", kind.muxer, container_options=options)
-        writer = Writer(container, kind, path, source)
+        writer = Writer(container, kind, saving.output, source)
         try:
             yield writer
             writer.finish()

@@ -4,21 +4,24 @@ What only a video needs is imported when one is met.
 """
 
 import os
+import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from blockmend.core.errors import ArgumentError
+from blockmend.core.errors import ArgumentError, naming
+from blockmend.core.streams import Recording, Saving
 from blockmend.core.types import Status
-from blockmend.formats.atomic import UNFINISHED_PREFIX, require_writable
-from blockmend.formats.mjpeg.detection import Stream, find_stream
+from blockmend.formats.atomic import UNFINISHED_PREFIX, drafted, require_writable
+from blockmend.formats.registry import find_recording
 from blockmend.formats.video.detection import is_video
 from blockmend.pipeline.batch.jobs import CheckJob, MendJob
 from blockmend.pipeline.batch.outcome import Outcome
 from blockmend.pipeline.batch.outputs import is_our_output
 from blockmend.pipeline.batch.walk import Entry
 from blockmend.pipeline.holes import ByPaint, MaskFile
+from blockmend.pipeline.video.method import Method
 
 LOSSLESS_SUFFIXES = (".mkv", ".y4m")
 
@@ -29,19 +32,17 @@ def _is_input(path: Path) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class CheckAnyJob(CheckJob):
-    """Gives one outcome for a whole Motion JPEG file."""
+    """Gives one outcome for a whole video."""
 
     def _wants(self, path: Path) -> bool:
-        return super()._wants(path) or (_is_input(path) and find_stream(path) is not None)
+        return super()._wants(path) or (_is_input(path) and find_recording(path) is not None)
 
     def _run(self, entry: Entry) -> Iterator[Outcome]:
-        if (stream := find_stream(entry.path)) is None:
+        if (stream := find_recording(entry.path)) is None:
             yield from super()._run(entry)
             return
-        from blockmend.pipeline.video import mjpeg
-
-        account = mjpeg.check(stream, self.options)
-        yield Outcome(entry.path, account.status, mjpeg.FORMAT, findings=account.findings)
+        account = stream.check(self.options)
+        yield Outcome(entry.path, account.status, stream.format, findings=account.findings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,44 +64,51 @@ class _VideoJob(MendJob):
 
 @dataclass(frozen=True, kw_only=True)
 class RepairAnyJob(_VideoJob):
-    """Mends a Motion JPEG file into one of its own form."""
+    """Mends a video into one of its own form."""
+
+    lossless: bool = False
 
     def _wants(self, path: Path) -> bool:
         is_new = _is_input(path) and not is_our_output(path)
-        return super()._wants(path) or (is_new and find_stream(path) is not None)
+        return super()._wants(path) or (is_new and find_recording(path) is not None)
 
     def _run(self, entry: Entry) -> Iterator[Outcome]:
-        if stream := find_stream(entry.path):
+        if stream := find_recording(entry.path):
             yield self._repair(entry, stream)
         else:
             yield from super()._run(entry)
 
-    def _repair(self, entry: Entry, stream: Stream) -> Outcome:
-        from blockmend.pipeline.video import mjpeg
-
-        inputs, output = self._inputs(entry), self.outputs.path(entry, mjpeg.suffixes(stream))
-        mjpeg.require_video_name(stream, output)
+    def _repair(self, entry: Entry, stream: Recording) -> Outcome:
+        inputs, output = self._inputs(entry), self.outputs.path(entry, stream.suffixes)
+        keeps_form = stream.keeps_form(output)
         if self._is_done(output):
             return Outcome(entry.path, "skipped", output=output)
         mask = self._mask_path(entry, output)
         if self.outputs.is_given:
             require_writable(output, force=self.force, inputs=inputs)
-        account = mjpeg.check(stream, self.options, until_damage=True)
         wants_masks = self.masks is not None and self.masks.file is not None
-        as_it_is = account.status != "damaged" and mjpeg.keeps_form(stream, output)
-        if as_it_is and not wants_masks:
-            if self.outputs.is_given:
-                mjpeg.copy(stream, output, force=self.force, inputs=inputs)
-            saved = output if self.outputs.is_given else None
-            return Outcome(
-                entry.path, account.status, mjpeg.FORMAT, None, account.findings, saved, None, 0.0
-            )
-        account = mjpeg.repair(
-            stream, self.options, self.method, output, mask, force=self.force, inputs=inputs
-        )
+        if keeps_form and not wants_masks:
+            account = stream.check(self.options, until_damage=True)
+            if account.status != "damaged":
+                saved = output if self.outputs.is_given else None
+                if saved:
+                    with drafted(saved, force=self.force, inputs=inputs) as draft, naming(saved):
+                        shutil.copyfile(entry.path, draft)
+                return Outcome(
+                    entry.path,
+                    account.status,
+                    stream.format,
+                    None,
+                    account.findings,
+                    saved,
+                    None,
+                    0.0,
+                )
+        saving = Saving(output, mask, self.force, inputs, self.lossless)
+        account = stream.repair(self.options, Method(self.method), saving)
         share = account.invented / account.frames
         return Outcome(
-            entry.path, account.status, mjpeg.FORMAT, None, account.findings, output, mask, share
+            entry.path, account.status, stream.format, None, account.findings, output, mask, share
         )
 
 
@@ -130,10 +138,8 @@ class ConcealAnyJob(_VideoJob):
             yield Outcome(entry.path, "skipped", output=output)
             return
         mask = self._mask_path(entry, output)
-        result = conceal_file(
-            entry.path, self.losses, self.method, output, mask,
-            force=self.force, inputs=self._inputs(entry), max_pixels=self.options.max_pixels,
-        )  # fmt: skip
+        saving = Saving(output, mask, self.force, self._inputs(entry))
+        result = conceal_file(entry.path, self.losses, self.method, saving, self.options.max_pixels)
         status: Status = "damaged" if result.damaged else "intact"
         share = result.invented / result.frames
         yield Outcome(entry.path, status, "video", None, result.findings, output, mask, share)

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from blockmend.concealment.temporal.api import conceal_video
 from blockmend.core.errors import ArgumentError
+from blockmend.core.streams import Saving
 from blockmend.core.types import Array, Bools, Finding
 from blockmend.formats.video.masks import read_masks, write_masks
 from blockmend.formats.video.planes import WHITE, Planes
@@ -32,11 +33,7 @@ def conceal_file(
     path: Path,
     losses: MaskFile | ByPaint,
     method: str,
-    output: Path,
-    mask_out: Path | None,
-    *,
-    force: bool,
-    inputs: Sequence[Path],
+    saving: Saving,
     max_pixels: int,
 ) -> Concealed:
     """Write the video without loss, with its holes filled."""
@@ -44,8 +41,8 @@ def conceal_file(
     held: deque[tuple[Planes, Bools]] = deque()
     with contextlib.ExitStack() as stack:
         video = stack.enter_context(open_video(path, max_pixels))
-        masks = stack.enter_context(write_masks(mask_out, video.rate, force=force, inputs=inputs))
-        writer = stack.enter_context(write_video(output, force=force, inputs=inputs, source=video))
+        masks = stack.enter_context(write_masks(saving, *video.timing))
+        writer = stack.enter_context(write_video(saving, video))
 
         def colours() -> Iterator[Array]:
             frames = map(Planes, video.frames(writer.copy))
@@ -60,8 +57,8 @@ def conceal_file(
             if lost.any():
                 planes.paint(filled, lost)
                 lost = planes.spoilt_by(lost)
+            masks(lost, planes.frame.pts)
             writer.write(planes)
-            masks(lost)
             result.frames += 1
             result.damaged += bool(lost.any())
             result.invented += float(lost.mean())

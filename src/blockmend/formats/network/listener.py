@@ -1,15 +1,18 @@
-"""Takes datagrams off a UDP socket as they come, into a bounded buffer."""
+"""Takes datagrams off the network as they come, into a bounded buffer."""
 
 import contextlib
+import select
 import socket
 import sys
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
+from typing import Self
 
 from blockmend.core.errors import FileError
-from blockmend.formats.rtp.packet import Datagram
+from blockmend.formats.network.rtp import Datagram
 
 BUFFER_BYTES = 64 << 20
 # What Python spends on keeping a datagram, besides its bytes.
@@ -21,14 +24,11 @@ POLL_SECONDS, QUIET_SECONDS = 0.05, 0.3
 SWITCH_SECONDS = 1e-4
 
 
-class Listener:
+class Line(ABC):
     """Iterates over datagrams until `stop` is set, with a `None` whenever the line goes quiet."""
 
-    def __init__(
-        self, address: str, port: int, stop: threading.Event, *, timeout: float | None = None
-    ) -> None:
-        self._socket, self._stop, self._timeout = _bound(address, port), stop, timeout
-        self.port: int = self._socket.getsockname()[1]
+    def __init__(self, stop: threading.Event, timeout: float | None) -> None:
+        self._stop, self._timeout = stop, timeout
         self._waiting: deque[Datagram] = deque()
         self._arrived = threading.Event()
         self._bytes_in = self._bytes_out = 0
@@ -37,7 +37,7 @@ class Listener:
         self.overflowed = 0
         """Datagrams that found the buffer full."""
 
-    def __enter__(self) -> "Listener":
+    def __enter__(self) -> Self:
         sys.setswitchinterval(SWITCH_SECONDS)
         self._thread.start()
         return self
@@ -45,7 +45,6 @@ class Listener:
     def __exit__(self, *_: object) -> None:
         self._stop.set()
         self._thread.join()
-        self._socket.close()
         sys.setswitchinterval(self._usual_switch)
 
     @property
@@ -76,28 +75,59 @@ class Listener:
             self._arrived.wait(POLL_SECONDS)
             self._arrived.clear()
 
+    @abstractmethod
     def _listen(self) -> None:
-        self._socket.settimeout(POLL_SECONDS)
-        while not self._stop.is_set():
-            with contextlib.suppress(TimeoutError, ConnectionError):
-                self._take(self._socket.recv(LARGEST_DATAGRAM))
-        # What the system already holds has arrived too.
-        self._socket.setblocking(False)
-        deadline = time.monotonic() + POLL_SECONDS
-        with contextlib.suppress(OSError):
-            while time.monotonic() < deadline:
-                self._take(self._socket.recv(LARGEST_DATAGRAM))
+        """In its own thread: `_take` what comes until `stop` is set, then close the sockets."""
 
-    def _take(self, data: bytes) -> None:
+    def _take(self, data: bytes, port: int) -> None:
         if self.fullness >= 1:
             self.overflowed += 1
             return
         self._bytes_in += len(data) + DATAGRAM_OVERHEAD
-        self._waiting.append(Datagram(data, time.monotonic()))
+        self._waiting.append(Datagram(data, time.monotonic(), port=port))
         self._arrived.set()
 
 
-def _bound(address: str, port: int) -> socket.socket:
+class Listener(Line):
+    """A UDP port, and one for the sound if that is free."""
+
+    def __init__(
+        self,
+        address: str,
+        port: int,
+        stop: threading.Event,
+        *,
+        timeout: float | None = None,
+        sound_port: int | None = None,
+    ) -> None:
+        super().__init__(stop, timeout)
+        video = bound(address, port)
+        self.port: int = video.getsockname()[1]
+        self._ports = {video: self.port}
+        if sound_port:
+            with contextlib.suppress(FileError):
+                self._ports[bound(address, sound_port)] = sound_port
+
+    def _listen(self) -> None:
+        while not self._stop.is_set():
+            self._poll(POLL_SECONDS)
+        # What the system already holds has arrived too.
+        deadline = time.monotonic() + POLL_SECONDS
+        while self._poll(0) and time.monotonic() < deadline:
+            pass
+        for udp in self._ports:
+            udp.close()
+
+    def _poll(self, seconds: float) -> bool:
+        ready = select.select(list(self._ports), [], [], seconds)[0]
+        for udp in ready:
+            with contextlib.suppress(BlockingIOError, ConnectionError):
+                self._take(udp.recv(LARGEST_DATAGRAM), self._ports[udp])
+        return bool(ready)
+
+
+def bound(address: str, port: int) -> socket.socket:
+    """A UDP socket that never blocks."""
     udp = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
     try:
         with contextlib.suppress(OSError):
@@ -107,4 +137,5 @@ def _bound(address: str, port: int) -> socket.socket:
         udp.close()
         cause = getattr(error, "strerror", None) or error
         raise FileError(f"cannot listen on {address}, port {port}: {cause}") from error
+    udp.setblocking(False)
     return udp

@@ -5,8 +5,9 @@ A `None` among the packets means that the line has gone quiet, so nothing should
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
-from blockmend.formats.rtp.packet import CLOCK_RATE, Packet
+from blockmend.formats.network.rtp import CLOCK_RATE, signed
 
 # A packet is given up once this many later ones are in; or fewer, and this much time has passed.
 MOST_WAITING, FEWEST_WAITING, LONGEST_WAIT = 128, 8, 0.1
@@ -17,6 +18,22 @@ LONGEST_ECHO = 2.0
 # A new sender is followed once it has begun this many frames while the old one began none.
 PROBATION_FRAMES, MOST_ON_PROBATION = 3, 2048
 MOST_STRANGERS = 8
+
+
+class Numbered(Protocol):
+    """What is needed of a packet."""
+
+    @property
+    def sender(self) -> int: ...
+    @property
+    def sequence(self) -> int: ...
+    @property
+    def timestamp(self) -> int: ...
+    @property
+    def time(self) -> float: ...
+
+
+Packet = TypeVar("Packet", bound=Numbered)
 
 
 @dataclass
@@ -30,19 +47,18 @@ class Tally:
     late: int = 0
     """Among the lost: those that came after their frame had left."""
     ignored: int = 0
-    """Not RTP/JPEG, or from another sender."""
+    """Of another kind, or from another sender."""
     restarts: int = 0
 
 
-def signed(difference: int, bits: int) -> int:
-    """The difference between two counters that wrap."""
-    half = 1 << (bits - 1)
-    return (difference + half) % (2 * half) - half
+def in_order(
+    packets: Iterable[Packet | None], tally: Tally, reordering: float = 0.0
+) -> Iterator[tuple[int, Packet] | None]:
+    """Each packet once, with a number that grows whenever the sender starts again.
 
-
-def in_order(packets: Iterable[Packet | None], tally: Tally) -> Iterator[tuple[int, Packet] | None]:
-    """Each packet once, with a number that grows whenever the sender starts again."""
-    sorter = _Sorter(tally)
+    A frame may be sent `reordering` seconds before one that is shown earlier.
+    """
+    sorter: _Sorter[Packet] = _Sorter(tally, reordering)
     for packet in packets:
         yield from sorter.add(packet) if packet else sorter.flush()
         if packet is None:
@@ -50,10 +66,11 @@ def in_order(packets: Iterable[Packet | None], tally: Tally) -> Iterator[tuple[i
     yield from sorter.flush()
 
 
-class _Sender:
+class _Sender(Generic[Packet]):
     """One run of sequence numbers."""
 
-    def __init__(self, first: Packet) -> None:
+    def __init__(self, first: Packet, reordering: float) -> None:
+        self._reordering = reordering
         self.newest, self.highest = first, first.sequence
         self.due: int | None = None
         self.waiting: dict[int, Packet] = {}
@@ -69,9 +86,9 @@ class _Sender:
         seconds = signed(packet.timestamp - newest.timestamp, 32) / CLOCK_RATE
         silence = max(packet.time - newest.time, 0)
         if ahead > 0:
-            return ahead == 1 or 0 <= seconds < silence + MOST_SECONDS_OFF
+            return ahead == 1 or -self._reordering <= seconds < silence + MOST_SECONDS_OFF
         same = self.seen.get(self.number(packet), packet.timestamp) == packet.timestamp
-        return same and -MOST_SECONDS_OFF < seconds <= 0 and silence < LONGEST_ECHO
+        return same and -MOST_SECONDS_OFF < seconds <= self._reordering and silence < LONGEST_ECHO
 
     def add(self, packet: Packet, tally: Tally) -> None:
         number = self.number(packet)
@@ -108,11 +125,11 @@ class _Sender:
         return len(frames) >= PROBATION_FRAMES or len(self.waiting) >= MOST_ON_PROBATION
 
 
-class _Sorter:
-    def __init__(self, tally: Tally) -> None:
-        self._tally = tally
-        self._current: _Sender | None = None
-        self._strangers: list[_Sender] = []
+class _Sorter(Generic[Packet]):
+    def __init__(self, tally: Tally, reordering: float) -> None:
+        self._tally, self._reordering = tally, reordering
+        self._current: _Sender[Packet] | None = None
+        self._strangers: list[_Sender[Packet]] = []
 
     def add(self, packet: Packet) -> Iterator[tuple[int, Packet]]:
         if self._current and self._current.sent(packet):
@@ -123,7 +140,7 @@ class _Sorter:
             stranger = next((one for one in self._strangers if one.sent(packet)), None)
             if stranger is None:
                 self._dismiss(len(self._strangers) + 1 - MOST_STRANGERS)
-                self._strangers.append(stranger := _Sender(packet))
+                self._strangers.append(stranger := _Sender(packet, self._reordering))
             stranger.add(packet, self._tally)
             if stranger.has_proved_itself():
                 yield from self._follow(stranger)
@@ -137,7 +154,7 @@ class _Sorter:
                 yield from self._follow((likely or self._strangers)[-1])
         yield from self._release(everything=True)
 
-    def _follow(self, sender: _Sender) -> Iterator[tuple[int, Packet]]:
+    def _follow(self, sender: _Sender[Packet]) -> Iterator[tuple[int, Packet]]:
         # A sender that stopped before it had proved itself still had frames to show.
         began = min(packet.time for packet in sender.waiting.values())
         before = self._strangers[: self._strangers.index(sender)]

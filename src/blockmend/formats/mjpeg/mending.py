@@ -1,15 +1,11 @@
 """Mends the frames of a Motion JPEG stream, each from the frames around it."""
 
-import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from blockmend.concealment.api import conceal
-from blockmend.concealment.temporal import registry
-from blockmend.concealment.temporal.frame import fill_frame
-from blockmend.concealment.temporal.views import UNKNOWN, Neighbour
+from blockmend.core.streams import UNKNOWN, Account, ChooseMethod, Neighbour, VideoMethod, per_pixel
 from blockmend.core.types import Bools, Floats
 from blockmend.formats.jpeg.codec import metadata
 from blockmend.formats.jpeg.codec.frame import Frame
@@ -50,16 +46,19 @@ class MendedFrame:
         width, height = self.size
         if self.cells is None:
             return np.zeros((height, width), bool)
-        return self.cells.repeat(8, 1)[:, :width].repeat(8, 0)[:height]
+        return per_pixel(self.cells, width, height)
+
+    def enter(self, account: Account, time: float | None) -> None:
+        account.add_frame(self.source.status, self.source.findings, time)
+        if self.cells is not None:
+            account.add_fill(self.cells, self.method)
 
 
-def mend_frames(
-    frames: Iterable[CodedFrame | None], method: Callable[[], str], *, quick: bool = False
-) -> Iterator[MendedFrame]:
-    """Each frame, whole. `method` is asked for every frame, so that a receiver can change it."""
+def mend_frames(frames: Iterable[CodedFrame | None], choose: ChooseMethod) -> Iterator[MendedFrame]:
+    """Each frame, whole."""
 
     def waits(frame: CodedFrame, later: list[CodedFrame]) -> bool:
-        return frame.status == "damaged" and registry.looks_ahead(method())
+        return frame.status == "damaged" and choose().looks_ahead
 
     _keep_heap()
     previous: CodedFrame | None = None
@@ -72,13 +71,13 @@ def mend_frames(
             continue
         invented = picture.missing != 0
         invented[picture.guessed] = True
-        name = method()
-        following = later[0] if later and registry.looks_ahead(name) else None
+        method = choose()
+        following = later[0] if later and method.looks_ahead else None
         before, after = (_if_alike(other, picture) for other in (previous, following))
-        previous, doubt = frame, _fill(picture, before, doubt, after, name, quick)
+        previous, doubt = frame, _fill(picture, before, doubt, after, method)
         picture.metadata, _ = metadata.keepable(picture.metadata, frame.trailer)
         data = metadata.with_trailer(encode(picture), picture.metadata, frame.trailer)
-        yield MendedFrame(frame, data, picture.cell_mask(invented), name)
+        yield MendedFrame(frame, data, picture.cell_mask(invented), method.name)
 
 
 def _keep_heap() -> None:
@@ -103,8 +102,7 @@ def _fill(
     before: Picture | None,
     doubt_before: Floats | None,
     after: Picture | None,
-    method: str,
-    quick: bool,
+    method: VideoMethod,
 ) -> Floats | None:
     """Complete the picture in place, and return the doubt of each of its pixels."""
     frame, grid = picture.frame, picture.frame.grid
@@ -121,11 +119,11 @@ def _fill(
             earlier = _rendered(before, band, inherited) if before else None
             later = _rendered(after, band) if after else None
             pixels = np.moveaxis(planes, 0, 2)
-            filled = fill_frame(pixels, mask, earlier, later, method, quick=quick)
+            filled = method.fill_frame(pixels, mask, earlier, later)
             bands.absorb(picture, band, np.moveaxis(filled.pixels, 2, 0), own)
             doubt[rows] = 0 if filled.doubt is None else filled.doubt
     if picture.missing.any():
-        mend(picture, functools.partial(conceal, method=registry.spatial_method(method)))
+        mend(picture, method.fill_picture)
     return doubt
 
 

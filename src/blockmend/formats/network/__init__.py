@@ -1,0 +1,1 @@
+"""How packets get here, whatever they carry: sockets, RTSP, captures, and RTP's order."""
