@@ -95,7 +95,9 @@ class ByPaint:
 
     def _findings(self, raster: Raster, lost: Bools) -> Iterator[Finding]:
         everywhere = np.asarray(lost.all(axis=2))
-        yield from described(everywhere, "painted-loss", "are lost blocks that were painted over")
+        yield from described(
+            everywhere, "painted-loss", "are lost blocks or lines that were painted over"
+        )
         names = ("red", "green", "blue") if lost.shape[2] == 3 else range(1, lost.shape[2] + 1)
         for channel, name in enumerate(names):
             only = lost[..., channel] & ~everywhere
@@ -104,5 +106,5 @@ class ByPaint:
             problem = "lost pixels are transparent, and stay so; `--mask alpha` makes them opaque"
             yield Finding("transparent", problem)
         if not lost.any():
-            problem = "no painted-over blocks were found; --mask or --lost-color can point to them"
+            problem = "no painted-over losses were found; --mask or --lost-color can point to them"
             yield Finding("nothing-found", problem)

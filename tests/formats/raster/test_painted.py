@@ -52,6 +52,31 @@ def test_the_grid_is_found_after_cropping_and_turning(top, left, turned):
     assert np.array_equal(found(picture), truth)
 
 
+@pytest.mark.parametrize("paint", [(0,), (255, 0, 255)])
+def test_lines_one_pixel_high_are_found(paint):
+    lines = np.zeros(PHOTO.shape, bool)
+    lines[13] = lines[61, 100:300] = lines[90:93] = lines[150:170:2] = True
+    lines[181, :, 1] = paint == (0,)
+    assert np.array_equal(
+        found(np.where(lines | STRIPS.all(2)[..., None], paint, PHOTO), paint),
+        lines | STRIPS.all(2)[..., None],
+    )
+
+
+def test_a_line_is_found_where_it_crosses_a_planet():
+    picture = planet()
+    picture[101] = 0
+    assert np.array_equal(
+        np.argwhere(found(picture)[..., 0])[:, 1], np.flatnonzero(planet()[100:103, :, 0].any(0))
+    )
+
+
+def test_the_rules_of_a_table_are_no_lost_lines():
+    table = np.full((120, 400), 255, np.uint8)
+    table[10::20], table[:, ::50], table[14:26, 60:90] = 0, 0, 90
+    assert not found(table).any()
+
+
 def test_ten_bits_stored_in_sixteen():
     assert np.array_equal(found(BLANKED.astype(np.uint16) * 4, white=65535), STRIPS)
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from blockmend.core.types import Array, Bools
+from blockmend.formats.raster.painted_lines import find_lines
 
 BLOCK = 8
 # Steps away from the paint, in 255ths of white. A clear one is beyond what quantisation leaves
@@ -36,8 +37,20 @@ def find_painted(colours: Array, paint: Array, white: float) -> Bools:
     lost = np.zeros(colours.shape, bool)
     inside = _inside_border(steps.max(axis=2))
     if steps[inside].size:
-        lost[inside] = _find(steps[inside], by_channel=bool(np.ptp(paint) == 0))
+        by_channel = bool(np.ptp(paint) == 0)
+        lost[inside] = _find(steps[inside], by_channel)
+        planes = steps[inside] if by_channel else steps[inside].max(axis=2, keepdims=True)
+        lost[inside] |= np.dstack([_lines(plane) for plane in planes.transpose(2, 0, 1)])
     return lost
+
+
+def _lines(steps: Array) -> Bools:
+    scene = steps[::3, ::BLOCK]
+    return find_lines(steps, _clear_step(scene[scene > 0]) if scene.any() else CLEAR_STEP)
+
+
+def _clear_step(scene: Array) -> float:
+    return float(np.clip(np.median(scene) / 2, FAINT_STEP + 1, CLEAR_STEP))
 
 
 def _steps(colours: Array, paint: Array, white: float) -> Array:
@@ -114,7 +127,7 @@ def _lost_blocks(steps: Array, known_lost: Bools, solid: Bools) -> Bools:
     painted = flat & ~known_lost
     if not painted.any() or flat.all():
         return np.zeros(flat.shape, bool)
-    clear_step = np.clip(np.median(tiles[~flat][:, 0, 0]) / 2, FAINT_STEP + 1, CLEAR_STEP)
+    clear_step = _clear_step(tiles[~flat][:, 0, 0])
     above, below = _sides(tiles[:, :, -1], tiles[:, :, 0], flat, painted, axis=0)
     left, right = _sides(tiles[..., -1], tiles[..., 0], flat, painted, axis=1)
     sides = (above, below, left, right)
