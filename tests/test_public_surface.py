@@ -18,9 +18,10 @@ from blockmend.cli.app import app, run
 LIMIT = "max_pixels=250_000_000"
 FUNCTIONS = {
     "check": f"source, *, reference=None, copies=(), {LIMIT}",
-    "repair": f"source, *, method='auto', reference=None, copies=(), {LIMIT}",
-    "repair_all": f"source, *, method='auto', reference=None, copies=(), {LIMIT}",
-    "conceal": "image, mask, *, method='auto', block=None, means=None, labels=None, **parameters",
+    "repair": f"source, *, method='auto', reference=None, copies=(), {LIMIT}, crop=False",
+    "repair_all": f"source, *, method='auto', reference=None, copies=(), {LIMIT}, crop=False",
+    "conceal": "image, mask, *, method='auto', block=None, means=None, labels=None,"
+    " preview=None, **parameters",
     "conceal_video": "frames, masks, *, method='auto'",
     "compress": "image, *, quality=75, scheme='auto', size=None, qp=None, remove=None,"
     f" strip=False, flatten=False, {LIMIT}",
@@ -53,7 +54,7 @@ FUNCTIONS = {
 WRITING = "-o --output --force --json --max-pixels"
 FLAGS = {
     "repair": f"{WRITING} --reference --copy --method --mask-out --report --workers --scheduler"
-    " --explain",
+    " --crop --explain",
     "check": "--reference --copy --json --workers --scheduler --max-pixels --explain",
     "conceal": f"{WRITING} --mask --lost-color --invert-mask --method --mask-out --workers",
     "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out",

@@ -31,6 +31,11 @@ class Muon:
             weight.copy_(self.ties[name].average(weight))
             self.momentum[name] = torch.zeros_like(weight)
 
+    def adopt(self, other: Network) -> None:
+        """Take another network's weights, made exactly symmetric."""
+        for name, layer in other.layers().items():
+            self.layers[name].weight.data.copy_(self.ties[name].average(layer.weight.data))
+
     @torch.no_grad()
     def step(self, rate: float) -> None:
         for name, layer in self.layers.items():

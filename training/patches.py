@@ -1,6 +1,7 @@
 """Turns a folder of pictures into batches of damaged patches."""
 
 import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,9 @@ PER_CHANNEL_SHARE = 0.04
 MEANS_SHARE = 0.06
 # Patches this flat are mostly passed over: any method fills them well.
 FLAT_STEP = 4.0
+
+Damage = Callable[[np.random.Generator, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From a patch to the network's input and the planes of the truth."""
 
 
 class Batch(NamedTuple):
@@ -49,10 +53,15 @@ class Patches:
     """An endless, seeded supply of training patches."""
 
     def __init__(
-        self, photographs: list[np.ndarray], seed: int, generated: int = 0, variants: int = 0
+        self,
+        photographs: list[np.ndarray],
+        seed: int,
+        generated: int = 0,
+        variants: int = 0,
+        damage: Damage | None = None,
     ) -> None:
         rng = np.random.default_rng(seed)
-        self.seed = seed
+        self.seed, self.damage = seed, damage or small_damage
         self.photographs = photographs + [
             _variant(rng, picture) for picture in photographs for _ in range(variants)
         ]
@@ -63,7 +72,7 @@ class Patches:
     def batch(self, step: int, size: int) -> Batch:
         """The batch of that step: the same whether or not training was interrupted."""
         rng = np.random.default_rng([self.seed, step])
-        inputs, truth = zip(*(_damage(rng, self._patch(rng)) for _ in range(size)), strict=True)
+        inputs, truth = zip(*(self.damage(rng, self._patch(rng)) for _ in range(size)), strict=True)
         return Batch(torch.from_numpy(np.stack(inputs)), torch.from_numpy(np.stack(truth)))
 
     def _patch(self, rng: np.random.Generator) -> np.ndarray:
@@ -110,7 +119,7 @@ def _recoloured(rng: np.random.Generator, patch: np.ndarray) -> np.ndarray:
     return colours
 
 
-def _damage(rng: np.random.Generator, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def small_damage(rng: np.random.Generator, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lost = random_loss(rng, SIDE)[..., None]
     if rng.random() < PER_CHANNEL_SHARE:
         choices = [lost[..., 0], random_loss(rng, SIDE), random_loss(rng, SIDE)]

@@ -1,6 +1,7 @@
 """The training loop: seeded, resumable, and scheduled by steps or by the clock."""
 
 import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -13,14 +14,23 @@ from training.muon import Muon
 from training.patches import Batch, Patches
 
 BATCH = 12
-PEAK_RATE = 0.006
 WARM_UP_STEPS = 50
-# Patches with a squared error far above this are hopeless, and must not drown out the rest.
-LOSS_KNEE = 100.0
 # Keeps a flat patch from carrying the validation score.
 ERROR_FLOOR = 4.0
 VALIDATION_BATCHES, VALIDATION_BATCH = 24, 10
 CHECKPOINT_SECONDS = 180
+
+
+@dataclass(frozen=True)
+class Recipe:
+    peak_rate: float
+    loss_knee: float
+    """Patches with a squared error far above this are hopeless, and must not drown out the rest."""
+    start: Callable[[], Network] | None = None
+    """Gives the first weights, if they are not to be random."""
+
+
+FROM_SCRATCH = Recipe(peak_rate=0.006, loss_knee=100.0)
 
 
 @dataclass
@@ -38,6 +48,7 @@ def train(
     checkpoint: Path,
     steps: int,
     minutes: float | None = None,
+    recipe: Recipe = FROM_SCRATCH,
 ) -> Network:
     """Train until `steps`, or for `minutes` more if given. An existing checkpoint is resumed."""
     torch.manual_seed(patches.seed)
@@ -47,14 +58,17 @@ def train(
         state = torch.load(checkpoint)
         network.load_state_dict(state["network"])
         optimiser.momentum, progress = state["momentum"], Progress(**state["progress"])
+    elif recipe.start:
+        optimiser.adopt(recipe.start())
     bfloat16 = torch.cpu._is_avx512_bf16_supported()
     share_left, saved = 1 - progress.share, time.monotonic()
     while progress.share < 1:
         started, cpu_started = time.monotonic(), time.process_time()
         errors = hole_errors(network, patches.batch(progress.steps, BATCH), bfloat16)
-        (errors + LOSS_KNEE).log().mean().backward()
+        (errors + recipe.loss_knee).log().mean().backward()
         progress.steps += 1
-        optimiser.step(PEAK_RATE * min(progress.steps / WARM_UP_STEPS, 1 - progress.share))
+        pace = min(progress.steps / WARM_UP_STEPS, 1 - progress.share)
+        optimiser.step(recipe.peak_rate * pace)
         took = time.monotonic() - started
         progress.seconds += took
         progress.cpu_seconds += time.process_time() - cpu_started

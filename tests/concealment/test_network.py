@@ -52,13 +52,13 @@ def test_best_is_above_auto():
 
 
 def test_the_weights_are_small():
-    assert session.WEIGHTS.stat().st_size < 5_000_000
+    assert session.WEIGHTS.stat().st_size + session.WIDE_WEIGHTS.stat().st_size < 5_000_000
 
 
 def pixels_shown(monkeypatch, mask):
     areas, run = [], session.run
     with monkeypatch.context() as patch:
-        patch.setattr(session, "run", lambda planes: areas.append(planes[0].size) or run(planes))
+        patch.setattr(session, "run", lambda x, file: areas.append(x[0].size) or run(x, file))
         conceal(np.zeros(mask.shape, np.uint8), mask)
     return sum(areas)
 
@@ -86,7 +86,7 @@ def mend(_=None):
 
 def test_threads_that_start_together_agree(monkeypatch):
     expected = mend()
-    monkeypatch.setattr(session, "_session", None)
+    monkeypatch.setattr(session, "_sessions", {})
     with ThreadPoolExecutor(4) as pool:
         assert all(np.array_equal(filled, expected) for filled in pool.map(mend, range(4)))
 

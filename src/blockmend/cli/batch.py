@@ -32,6 +32,7 @@ from blockmend.pipeline.batch.outputs import MASK, REPAIRED, Destination
 from blockmend.pipeline.batch.walk import Entry, is_folder, walk
 
 MOST_FINDINGS_SHOWN = 12
+NATURAL_HINT = "a large hole was filled smoothly; -m natural will look better, with made-up texture"
 REPORT_SUFFIXES = (".html", ".htm")
 _SUMMARY_WORDS = {
     "damaged": "damaged",
@@ -104,6 +105,7 @@ def run(
     if scheduler is not None and workers is not None:
         raise ArgumentError("give either --workers or --scheduler")
     counts: Counter[str] = Counter()
+    blurred = False
     with (
         _reporting(report, job, paths) as note,
         progress_bar(None if alone else walk(paths, leave_out)) as advance,
@@ -112,6 +114,7 @@ def run(
         for outcomes in results:
             for outcome in outcomes:
                 counts[outcome.status] += 1
+                blurred |= outcome.blurred
                 note(outcome)
                 if outcome.status != "ignored":
                     (_print_json if as_json else _print_text)(outcome)
@@ -121,6 +124,8 @@ def run(
     if not alone:
         parts = [f"{counts[key]} {words}" for key, words in _SUMMARY_WORDS.items() if counts[key]]
         (terminal.tell if as_json else terminal.say)(", ".join(parts) or "no files found")
+    if blurred:
+        (terminal.tell if as_json else terminal.say)(NATURAL_HINT)
     if report:
         (terminal.tell if as_json else terminal.say)(f"report saved as {report}")
     if any(counts[status] for status in bad):

@@ -16,6 +16,9 @@ def repair(
     reference: options.Reference = None,
     copies: options.Copies = None,
     method: options.Method = "auto",
+    crop: Annotated[
+        bool, typer.Option("--crop", help="Cut off a lost end, rather than fill it.")
+    ] = False,
     mask_out: options.MaskOut = None,
     lossless: options.Lossless = False,
     report: Annotated[
@@ -44,6 +47,7 @@ def repair(
         kind=RepairAnyJob,
         force=force,
         lossless=lossless,
+        crop=crop,
         options=batch.options_for(paths, reference, copies, max_pixels, explain),
         companions=tuple(filter(None, [reference, *(copies or ())])),
         with_views=report is not None,

@@ -1,5 +1,6 @@
 """`conceal`: checks the caller's arrays, runs a method, and restores the caller's form."""
 
+import functools
 import inspect
 import os
 from collections.abc import Callable
@@ -9,12 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blockmend.concealment import registry
+from blockmend.concealment.backdrop import enlarged, fill_over_backdrop
 from blockmend.concealment.damaged import Damaged
 from blockmend.concealment.scale import Scale, bands
-from blockmend.core.errors import ArgumentError
+from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.types import Array, Bools, Floats
 
 BLOCK_SIDES = (8, 16)
+# A part that starts on this grid has the same cells as the whole picture, at every size.
+GRID = 128
 
 
 def conceal(
@@ -25,6 +29,7 @@ def conceal(
     block: int | None = None,
     means: ArrayLike | None = None,
     labels: ArrayLike | None = None,
+    preview: ArrayLike | None = None,
     **parameters: Any,
 ) -> Array:
     """Fill the lost pixels of a picture.
@@ -42,6 +47,9 @@ def conceal(
     means, labels : ndarray, optional
         One entry for each block, (rows, columns) or with a channel axis: its mean (NaN if not
         known), and whether the sender labelled it texture.
+    preview : ndarray, optional
+        A small or blurred copy of the whole picture, with its channels and type, such as a
+        thumbnail. It gives the shapes in the holes, and the method adds what it lacks.
     **parameters
         The named parameters of the method.
 
@@ -59,6 +67,7 @@ def conceal(
     block = _checked_block(block, planes.shape, lost, labels if means is None else means)
     block_means = _per_block("means", means, planes.shape, block)
     block_labels = _per_block("labels", labels, planes.shape, block)
+    small = None if preview is None else _checked_preview(preview, planes, block_means)
     if not lost.any():
         return result
 
@@ -67,19 +76,53 @@ def conceal(
     if unknown.all():
         raise ArgumentError("the mask covers the whole picture, so there is nothing to fill from")
     scale = Scale.of(planes, unknown)
+    whole = block_means is not None or block_labels is not None
+    part = _surroundings(unknown, None if whole else registry.find(method).reach)
+    backdrop = None if small is None else enlarged(scale.forward(small), planes.shape, part)
+    planes, lost, unknown = planes[part], lost[part], unknown[part]
     damaged = Damaged(
         pixels=_working_copy(planes, unknown, scale),
         lost=unknown.copy(),
         block=block,
         means=None if block_means is None else scale.forward(block_means),
         labels=None if block_labels is None else block_labels != 0,
+        backdrop=backdrop,
     )
-    filled = fill(damaged, **parameters)
+    filled = fill_over_backdrop(damaged, functools.partial(fill, **parameters))
     for rows in bands(planes):
         places = np.flatnonzero(lost[rows])
         values = _entries(filled[rows], lost).take(places, 0)
-        _entries(planes[rows], lost)[places] = scale.backward(values, planes.dtype)
+        strip = np.ascontiguousarray(planes[rows])
+        _entries(strip, lost)[places] = scale.backward(values, planes.dtype)
+        planes[rows] = strip
     return result
+
+
+def _surroundings(unknown: Bools, reach: int | None) -> tuple[slice, slice]:
+    """The rows and columns within `reach` of the holes. Only those need a working copy."""
+    if reach is None or max(unknown.shape) <= 2 * reach:
+        return slice(0, unknown.shape[0]), slice(0, unknown.shape[1])
+    holes = np.asarray(unknown.any(2)) if unknown.shape[2] > 1 else unknown[..., 0]
+    spans = []
+    for axis, size in enumerate(holes.shape):
+        first, last = np.flatnonzero(holes.any(1 - axis))[[0, -1]].tolist()
+        spans.append(slice(max(first - reach, 0) // GRID * GRID, min(last + 1 + reach, size)))
+    return spans[0], spans[1]
+
+
+def _checked_preview(preview: ArrayLike, planes: Array, means: Array | None) -> Array:
+    with naming("preview"):
+        small = np.atleast_3d(checked_image(preview))
+    if means is not None:
+        raise ArgumentError("give either means or a preview")
+    if small.shape[2] != planes.shape[2] or small.dtype != planes.dtype:
+        raise ArgumentError(
+            f"the preview has {small.shape[2]} channels of {small.dtype}, but the image has"
+            f" {planes.shape[2]} of {planes.dtype}"
+        )
+    if small.dtype.kind == "f" and not np.isfinite(small).all():
+        raise ArgumentError("the preview holds NaN or infinity")
+    return small
 
 
 def _working_copy(planes: Array, unknown: Bools, scale: Scale) -> Floats:

@@ -16,14 +16,34 @@ def cell_sums(plane: Array) -> Array:
     return np.add.reduceat(rows, np.arange(0, plane.shape[1], CELL), 1, rows.dtype)
 
 
-def grown(cells: Bools, steps: int = 1) -> Bools:
-    """The cells, and those within `steps` of them, diagonally too."""
+def grown(cells: Array, steps: int = 1) -> Array:
+    """The cells, and those within `steps` of them, diagonally too; of numbers, the largest."""
     cells = cells.copy()
     for _ in range(steps):
         for view in (cells, cells.T):
-            view[1:] |= view[:-1]
-            view[:-1] |= view[1:]
+            np.maximum(view[1:], view[:-1], out=view[1:])
+            np.maximum(view[:-1], view[1:], out=view[:-1])
     return cells
+
+
+def distance(cells: Bools, limit: int) -> Array:
+    """How many steps each cell is from one of `cells`, up to `limit`."""
+    steps = np.zeros(cells.shape, np.uint8)
+    for _ in range(limit):
+        if cells.all():
+            break
+        steps += ~cells
+        cells = grown(cells)
+    return steps
+
+
+def enclosed(cells: Bools) -> Bools:
+    """The places that have a cell not in `cells` on two opposite sides, however far away."""
+    between = np.zeros_like(cells)
+    for axis in (0, 1):
+        before = np.logical_or.accumulate(~cells, axis)
+        between |= before & np.flip(np.logical_or.accumulate(np.flip(~cells, axis), axis), axis)
+    return between
 
 
 def per_pixel(cells: Floats, rows: slice, columns: slice) -> Floats:

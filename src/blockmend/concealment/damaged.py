@@ -19,3 +19,5 @@ class Damaged:
     """(block rows, block columns, C) on the scale of `pixels`; NaN where not known."""
     labels: Bools | None = None
     """(block rows, block columns, C): true where the sender says texture."""
+    backdrop: Floats | None = None
+    """(H, W, C): the enlarged preview. `pixels` then holds mid-grey plus what the preview lacks."""

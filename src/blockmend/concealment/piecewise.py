@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from blockmend.concealment.cells import CELL, cell_sums, grown, per_pixel
+from blockmend.concealment.cells import CELL, cell_sums, distance, grown, per_pixel
 from blockmend.concealment.damaged import Damaged
 from blockmend.concealment.guidance import Fill, fill_guided
 from blockmend.concealment.membrane import enlarge_into, halve, shift_to_means, stretch
 from blockmend.concealment.scale import WHITE
 from blockmend.concealment.windows import Box, cover
 from blockmend.core.kernel import float_kernel
-from blockmend.core.types import Array, Bools, Floats
+from blockmend.core.types import Bools, Floats
 
 WindowMethod = Callable[[Damaged], Floats]
 """Fills a small picture whose channels all lost the same pixels."""
+Shares = Callable[[Bools, slice, slice], Floats]
+"""From a window's mask, rows and columns, how far its fill replaces what is there."""
 
 # How far the method is believed, by a cell's distance from evidence; the rest is a coarser fill.
 TRUST_BY_DEPTH = np.array([1, 1, 0.65, 0.3, 0.1, 0], np.float32)
@@ -30,16 +32,25 @@ MOST_TOLD_CELLS = 32768
 
 
 def fill_piecewise(
-    damaged: Damaged, method: WindowMethod, margin: int, plain: Fill | None = None
+    damaged: Damaged,
+    method: WindowMethod,
+    margin: int,
+    plain: Fill | None = None,
+    wide: Fill | None = None,
 ) -> Floats:
     """Fill `damaged` in place, showing `method` the holes with `margin` cells around them.
 
-    A `plain` fill helps where channels lost different pixels.
+    A `plain` fill helps where channels lost different pixels. Where no means are known, `wide`
+    takes over, if given.
     """
-    if damaged.lost.shape[2] > 1:
-        filled = fill_guided(damaged, lambda one: _fill(one, method, margin, COARSE_LEVELS), plain)
-    else:
-        filled = _fill(damaged, method, margin, COARSE_LEVELS)
+
+    def fill_alike(one: Damaged) -> Floats:
+        return (
+            wide(one) if wide and one.means is None else _fill(one, method, margin, COARSE_LEVELS)
+        )
+
+    alike = damaged.lost.shape[2] == 1
+    filled = fill_alike(damaged) if alike else fill_guided(damaged, fill_alike, plain)
     if damaged.means is not None:
         shift_to_means(filled, damaged.lost, damaged.means, damaged.block, 0.0, WHITE)
     return filled
@@ -51,13 +62,13 @@ def _fill(
     """`needed` marks the cells that a finer level will use."""
     pixels, lost = damaged.pixels, damaged.lost
     wanted = (cell_sums(lost[..., 0]) > 0) & (True if needed is None else needed)
-    depth = _distance(_evidence(damaged, wanted), len(TRUST_BY_DEPTH) - 1)
+    depth = distance(_evidence(damaged, wanted), len(TRUST_BY_DEPTH) - 1)
     trust = None
     if depth.max() > SHALLOW:
         trust = TRUST_BY_DEPTH[depth]
         if needed is not None:
             # Edges that find no far side would be enlarged into streaks.
-            clearance = _distance(depth > SHALLOW, CLEARANCE + CLEARANCE_RAMP)
+            clearance = distance(depth > SHALLOW, CLEARANCE + CLEARANCE_RAMP)
             trust *= np.maximum(clearance.astype(np.float32) - CLEARANCE, 0) / CLEARANCE_RAMP
         if levels == 0 or damaged.means is not None or lost.all():
             stretch(pixels, lost, damaged.means, damaged.block)
@@ -66,8 +77,9 @@ def _fill(
             used = grown(trust < 1, 2)[::2, ::2]
             enlarge_into(pixels, lost, _fill(coarse, method, margin, levels - 1, used))
         wanted &= trust > 0
+    shares: Shares | None = None if trust is None else lambda _, *place: per_pixel(trust, *place)
     for box in cover(wanted, margin):
-        _fill_window(damaged, method, box, box.padded(margin, wanted.shape), trust)
+        fill_window(damaged, method, box, box.padded(margin, wanted.shape), shares)
     return pixels
 
 
@@ -83,20 +95,10 @@ def _evidence(damaged: Damaged, wanted: Bools) -> Bools:
     return evidence
 
 
-def _distance(cells: Bools, limit: int) -> Array:
-    """How many steps each cell is from one of `cells`, up to `limit`."""
-    distance = np.zeros(cells.shape, np.uint8)
-    for _ in range(limit):
-        if cells.all():
-            break
-        distance += ~cells
-        cells = grown(cells)
-    return distance
-
-
-def _fill_window(
-    damaged: Damaged, method: WindowMethod, box: Box, window: Box, trust: Floats | None
+def fill_window(
+    damaged: Damaged, method: WindowMethod, box: Box, window: Box, shares: Shares | None
 ) -> None:
+    """Fill the holes of `box` in place, from what `window` shows."""
     means, side = damaged.means, damaged.block // CELL
     if means is not None:
         blocks = Box(window.top // side, -(-window.bottom // side), window.left // side,
@@ -110,8 +112,8 @@ def _fill_window(
     top, left = place[0].start, place[1].start
     rows, columns = slice(top, top + len(lost)), slice(left, left + lost.shape[1])
     weights = np.outer(_feather(rows, box.top, box.bottom), _feather(columns, box.left, box.right))
-    if trust is not None:
-        weights *= per_pixel(trust, rows, columns)
+    if shares is not None:
+        weights *= shares(lost[..., 0], rows, columns)
     _blend(damaged.pixels, top, left, filled, lost, weights)
 
 

@@ -15,6 +15,8 @@ class Method:
     module: str
     summary: str
     function: str = "fill"
+    reach: int | None = None
+    """How many pixels around the holes it looks, at most; None for the whole picture."""
 
     def load(self) -> Callable[..., Any]:
         """The method: `fill(damaged, *, named parameters)` returns float32 (H, W, C)."""
@@ -23,9 +25,23 @@ class Method:
         return fill
 
 
+# What the network sees of the most shrunken picture.
+NETWORK_REACH = 512
+
 METHODS = {
-    "auto": Method("network.auto", "The default: fast, corrected by a small network"),
-    "best": Method("network.best", "Slower: auto four times over, refined with similar patches"),
+    "auto": Method(
+        "network.auto", "The default: fast, corrected by a small network", reach=NETWORK_REACH
+    ),
+    "best": Method(
+        "network.best",
+        "Slower: auto four times over, refined with similar patches",
+        reach=NETWORK_REACH,
+    ),
+    "natural": Method(
+        "natural.method",
+        "For large holes: auto, with texture made up from the rest of the picture",
+        reach=NETWORK_REACH,
+    ),
     "fast": Method("fast", "Carries edges through a hole, with no network"),
     "structure-texture": Method(
         "published.structure_texture",

@@ -31,6 +31,11 @@ class Box(NamedTuple):
         top, bottom, left, right = (edge * scale for edge in self)
         return slice(top, bottom), slice(left, right)
 
+    def within(self, outer: "Box") -> "Box":
+        """Counted from the corner of `outer`."""
+        top, left = outer.top, outer.left
+        return Box(self.top - top, self.bottom - top, self.left - left, self.right - left)
+
     def padded(self, margin: int, shape: tuple[int, ...]) -> "Box":
         """With a margin, as far as a map of that shape goes."""
         bottom, right = min(self.bottom + margin, shape[0]), min(self.right + margin, shape[1])

@@ -41,7 +41,13 @@ class VideoMethod(Protocol):
         """Whether it is worth waiting for later frames."""
 
     def fill_picture(
-        self, image: Array, mask: Array, *, block: int | None = None, means: Array | None = None
+        self,
+        image: Array,
+        mask: Array,
+        *,
+        block: int | None = None,
+        means: Array | None = None,
+        preview: Array | None = None,
     ) -> Array:
         """A `Filler`, for what other frames cannot help with."""
 

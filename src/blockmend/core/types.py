@@ -69,7 +69,13 @@ class Filler(Protocol):
     """A concealment method as a reader sees it: `blockmend.conceal` with the method chosen."""
 
     def __call__(
-        self, image: Array, mask: Array, *, block: int | None = None, means: Array | None = None
+        self,
+        image: Array,
+        mask: Array,
+        *,
+        block: int | None = None,
+        means: Array | None = None,
+        preview: Array | None = None,
     ) -> Array: ...
 
 
@@ -123,3 +129,7 @@ class Received(ABC):
     @abstractmethod
     def mend(self, fill: Filler) -> Mended:
         """Complete the picture, calling `fill` for what is gone."""
+
+    def without_lost_end(self) -> "Received":
+        """The picture less the rows at its bottom that are gone, where the format can drop them."""
+        return self

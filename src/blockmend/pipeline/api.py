@@ -29,6 +29,7 @@ def repair(
     reference: Source | None = None,
     copies: Iterable[Source] = (),
     max_pixels: int = MAX_PIXELS,
+    crop: bool = False,
 ) -> Result:
     """Mend a damaged picture file. Nothing is written until `save` is called on the result.
 
@@ -44,13 +45,15 @@ def repair(
         Other damaged copies of the same file. The good parts of each are used.
     max_pixels : int
         A header that claims more is refused.
+    crop : bool
+        Cut a lost end off a JPEG or SSDV picture, rather than fill it. Frames keep their size.
 
     Returns
     -------
     Result
         Of the first picture, with a finding if the file holds more.
     """
-    origin, pictures = _pictures(source, method, reference, copies, max_pixels)
+    origin, pictures = _pictures(source, method, reference, copies, max_pixels, crop)
     with naming(origin.path), contextlib.closing(pictures):
         result = next(pictures)()
         if next(pictures, None) is not None:
@@ -66,9 +69,10 @@ def repair_all(
     reference: Source | None = None,
     copies: Iterable[Source] = (),
     max_pixels: int = MAX_PIXELS,
+    crop: bool = False,
 ) -> Iterator[Result]:
     """Like `repair`, with a result for each picture of the file, each mended when asked for."""
-    origin, pictures = _pictures(source, method, reference, copies, max_pixels)
+    origin, pictures = _pictures(source, method, reference, copies, max_pixels, crop)
 
     def results() -> Iterator[Result]:
         with naming(origin.path):
@@ -135,7 +139,12 @@ def read_options(
 
 
 def _pictures(
-    source: Source, method: str, reference: Source | None, copies: Iterable[Source], max_pixels: int
+    source: Source,
+    method: str,
+    reference: Source | None,
+    copies: Iterable[Source],
+    max_pixels: int,
+    crop: bool,
 ) -> tuple[Origin, Generator[Callable[[], Result], None, None]]:
     """For each picture or frame, a function that gives its result."""
     video_methods.require(method)
@@ -150,7 +159,8 @@ def _pictures(
         else:
             for received in readers.read(origin.data, options):
                 log_picture(origin.path, received)
-                yield functools.partial(Result, received, fill, origin)
+                wanted = received.without_lost_end() if crop else received
+                yield functools.partial(Result, wanted, fill, origin)
 
     return origin, found()
 

@@ -1,5 +1,7 @@
 """Regrows every flat block of a JPEG's luma."""
 
+from typing import Any
+
 import numpy as np
 
 from blockmend.compression.colour import as_planes, store
@@ -11,7 +13,7 @@ from blockmend.core.types import Array, Bools
 from blockmend.formats.jpeg.codec.frame import BLOCK
 
 # These files carry no version, so nothing here may follow the method's defaults as they change.
-FROZEN = {
+FROZEN: dict[str, Any] = {
     "density": 0.1,
     "boundary": 40.0,
     "saddles": True,

@@ -1,4 +1,4 @@
-"""Runs the shipped network on ONNX Runtime."""
+"""Runs the shipped networks on ONNX Runtime."""
 
 import os
 import threading
@@ -8,18 +8,18 @@ from typing import Any
 from blockmend.core.types import Floats
 
 WEIGHTS = Path(__file__).with_name("weights.onnx")
+WIDE_WEIGHTS = Path(__file__).with_name("wide.onnx")
 
 _lock = threading.Lock()
-_session: Any = None
+_sessions: dict[Path, Any] = {}
 
 
-def run(planes: Floats) -> Floats:
+def run(planes: Floats, weights: Path) -> Floats:
     """(3, H, W) from `network_input`'s planes. Safe in any thread, and after a fork."""
-    global _session
     with _lock:
-        if _session is None:
-            _session = open_session(WEIGHTS)
-    filled: Floats = _session.run(None, {"planes": planes[None]})[0][0]
+        if weights not in _sessions:
+            _sessions[weights] = open_session(weights)
+    filled: Floats = _sessions[weights].run(None, {"planes": planes[None]})[0][0]
     return filled
 
 
@@ -38,9 +38,9 @@ def open_session(path: Path) -> Any:
 
 def _forget() -> None:
     """Another thread may have held our lock, or the allocator's, at the moment of the fork."""
-    global _lock, _session
-    _abandoned.append(_session)
-    _lock, _session = threading.Lock(), None
+    global _lock, _sessions
+    _abandoned.append(_sessions)
+    _lock, _sessions = threading.Lock(), {}
 
 
 # Kept alive, since freeing a session takes its locks too.

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from blockmend.formats.jpeg.codec.encode import encode
 from blockmend.formats.jpeg.codec.picture import Picture, pixel_mask
 from blockmend.formats.jpeg.codec.preview import Preview
 from blockmend.formats.jpeg.codec.structure import Structure
+from blockmend.formats.jpeg.fill.cropping import without_lost_end
 from blockmend.formats.jpeg.fill.mend import mend
 
 SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
@@ -46,6 +48,26 @@ def mended(
     )
 
 
+def cropped(whole: Received, picture: Picture, preview: Preview | None = None) -> Received:
+    """`whole`, whose coefficients are `picture`, less its lost end.
+
+    Data that trails the picture is left out: a gain map or a second view would no longer fit.
+    """
+    shorter = without_lost_end(picture)
+    if shorter is picture:
+        return whole
+    height, last = shorter.frame.height, picture.frame.height - 1
+    findings = [
+        replace(one, action="") if one.rows and one.rows[0] >= height else one
+        for one in whole.findings
+    ]
+    problem, action = "the end of the picture is lost", "cut it off, and any data after it"
+    findings.append(Finding("cropped", problem, action, rows=(height, last)))
+    part = DamagedJpeg(findings, shorter, preview=preview)
+    part.format, part.label, part.explanation = whole.format, whole.label, whole.explanation
+    return part
+
+
 class DamagedJpeg(Received):
     """What survived of a JPEG. Mending uses the coefficients up, so it happens only once."""
 
@@ -71,6 +93,9 @@ class DamagedJpeg(Received):
             self._picture = None
         assert self._mended is not None
         return self._mended
+
+    def without_lost_end(self) -> Received:
+        return self if self._picture is None else cropped(self, self._picture, self._preview)
 
 
 class WholeJpeg(Received):

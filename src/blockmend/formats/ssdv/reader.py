@@ -9,7 +9,7 @@ import numpy as np
 from blockmend.core.errors import UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received
-from blockmend.formats.jpeg.received import SUFFIXES, mended
+from blockmend.formats.jpeg.received import SUFFIXES, cropped, mended
 from blockmend.formats.registry import HEAD_BYTES
 from blockmend.formats.ssdv import scan
 from blockmend.formats.ssdv.correct import first_corrected, with_corrected
@@ -55,6 +55,9 @@ class _Ssdv(Received):
 
     def mend(self, fill: Filler) -> Mended:
         return mended(self._scan.picture(), fill)
+
+    def without_lost_end(self) -> Received:
+        return cropped(self, self._scan.picture())
 
 
 def _findings(picture: Transmission, decoded: scan.Scan) -> Iterator[Finding]:

@@ -22,6 +22,7 @@ from blockmend.pipeline.api import filler, labelled
 from blockmend.pipeline.batch.outcome import Outcome
 from blockmend.pipeline.batch.outputs import MASK, Destination, is_our_output
 from blockmend.pipeline.batch.walk import Entry
+from blockmend.pipeline.large_holes import WatchedFiller
 from blockmend.pipeline.result import Origin, Result
 
 
@@ -98,6 +99,7 @@ class MendJob(Job):
     force: bool = False
     companions: tuple[Path, ...] = ()
     """Inputs besides the file itself, such as a reference."""
+    crop: bool = False
     with_views: bool = False
     """Whether the outcome of a damaged picture carries what a report shows of it."""
 
@@ -119,7 +121,8 @@ class MendJob(Job):
             return
         origin = Origin(read_source(entry.path), entry.path, self.companions)
         for label, received in labelled(self.read(origin.data, self.options)):
-            yield self._mend(entry, origin, label, received)
+            wanted = received.without_lost_end() if self.crop else received
+            yield self._mend(entry, origin, label, wanted)
 
     def _is_done(self, output: Path) -> bool:
         return not self.force and not self.alone and os.path.lexists(output)
@@ -135,8 +138,9 @@ class MendJob(Job):
         if self.masks is not None and (damaged or self.masks.file is not None):
             mask = self.masks.path(entry, (".png",), label)
         findings, invented, adjusted, views = received.findings, 0.0, 0.0, None
+        fill = WatchedFiller(filler(self.method))
         if output or mask:
-            result = Result(received, filler(self.method), origin)
+            result = Result(received, fill, origin)
             # The mask goes first: once the picture is there, a later run takes both for done.
             if mask:
                 self._save_mask(result, mask, output, origin)
@@ -151,6 +155,7 @@ class MendJob(Job):
                 with contextlib.suppress(BlockmendError, MemoryError):
                     views = views_of(origin.data, result, output, self.options.max_pixels)
         outcome = replace(_outcome(entry, label, received), output=output, mask=mask, views=views)
+        outcome = replace(outcome, blurred=fill.met_large_hole and self.method == "auto")
         return replace(outcome, findings=findings, invented=invented, adjusted=adjusted)
 
     def _save_mask(self, result: Result, path: Path, output: Path | None, origin: Origin) -> None:

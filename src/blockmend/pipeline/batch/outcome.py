@@ -9,6 +9,8 @@ from blockmend.core.types import Finding, Status
 if TYPE_CHECKING:
     from blockmend.pipeline.views import Views
 
+_NOT_RECORDED = ("views", "explanation", "blurred")
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -33,6 +35,8 @@ class Outcome:
     """The share of pixels that survived, but were moved or given another DC offset."""
     explanation: tuple[str, ...] = ()
     """Only with `--explain`."""
+    blurred: bool = False
+    """Whether `auto` filled a hole in which `natural` would look better."""
 
     @property
     def name(self) -> str:
@@ -56,7 +60,7 @@ class Outcome:
 
     def record(self) -> dict[str, Any]:
         """The fields that `--json` prints."""
-        names = (one.name for one in fields(self) if one.name not in ("views", "explanation"))
+        names = (one.name for one in fields(self) if one.name not in _NOT_RECORDED)
         record = {name: getattr(self, name) for name in names}
         return record | {"findings": [asdict(finding) for finding in self.findings]}
 

@@ -23,12 +23,18 @@ class Method:
         return registry.looks_ahead(self.name)
 
     def fill_picture(
-        self, image: Array, mask: Array, *, block: int | None = None, means: Array | None = None
+        self,
+        image: Array,
+        mask: Array,
+        *,
+        block: int | None = None,
+        means: Array | None = None,
+        preview: Array | None = None,
     ) -> Array:
         from blockmend.concealment.api import conceal
 
         method = registry.spatial_method(self.name)
-        return conceal(image, mask, method=method, block=block, means=means)
+        return conceal(image, mask, method=method, block=block, means=means, preview=preview)
 
     def fill_frame(
         self, pixels: Array, lost: Bools, previous: Neighbour | None, following: Neighbour | None

@@ -6,15 +6,16 @@ import numpy as np
 
 from blockmend.core.types import Array, Bools, Filler
 from blockmend.formats.jpeg.codec import pixels
-from blockmend.formats.jpeg.codec.frame import BLOCK
+from blockmend.formats.jpeg.codec.frame import BLOCK, Grid
 from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.jpeg.codec.pixels import Box
 from blockmend.formats.jpeg.codec.preview import Preview
 from blockmend.formats.jpeg.fill import partial
 from blockmend.formats.jpeg.fill.partial import LEVEL_BIT
 
-# Pixels of received picture that a method gets to see around a hole.
-CONTEXT = 32
+# Pixels of received picture that a method gets to see around a hole: twice its thickness, within
+# these bounds.
+CONTEXT, MOST_CONTEXT = 32, 768
 # A lost end fades this far towards grey, over this share of the picture's height.
 FADE_SHARE, FADE_HEIGHTS = 0.8, 0.15
 # A preview helps with holes at least this many of its own pixels high, and this many of ours.
@@ -30,8 +31,7 @@ def mend(picture: Picture, fill: Filler, preview: Preview | None = None) -> bool
         partial.restore_levels(picture, component)
     gone = picture.missing & LEVEL_BIT != 0
     by_mcu = gone.reshape(frame.grid.rows, frame.grid.columns, -1)
-    reach = (-(-CONTEXT // int(frame.grid.mcu_height)), -(-CONTEXT // int(frame.grid.mcu_width)))
-    for box in _boxes(_widened(by_mcu.any(2), reach)):
+    for box in _boxes(_with_context(by_mcu.any(2), frame.grid)):
         own = by_mcu[box.rows.start : box.rows.stop, box.columns.start : box.columns.stop]
         if np.array_equal(own.any(2), own.all(2)):
             used_preview |= _fill_colour(picture, box, own.any(2), gone, fill, preview)
@@ -92,7 +92,7 @@ def _filled(image: Array, mask: Bools, fill: Filler) -> Array:
 
 
 def _over_backdrop(image: Array, mask: Bools, backdrop: Array, fill: Filler) -> Array | None:
-    """The preview in the hole, plus a fill of what the picture has that the preview lacks."""
+    """A fill with the shapes of the preview; None if that does not match the picture."""
     ours, theirs = (a[::2, ::2][~mask[::2, ::2]].astype(np.float32) for a in (image, backdrop))
     if not len(ours):
         return None
@@ -102,9 +102,7 @@ def _over_backdrop(image: Array, mask: Bools, backdrop: Array, fill: Filler) -> 
     contrast = np.median(np.abs(ours[sample] - np.median(ours[sample], 0)))
     if misfit > PREVIEW_LEVELS + PREVIEW_SHARE * 2 * contrast:
         return None
-    halved = ((image.astype(np.int16) - backdrop + 256) >> 1).astype(np.uint8)
-    detail = 2 * fill(halved, mask).astype(np.int16) - 256
-    return np.asarray(np.clip(detail + backdrop, 0, 255), np.uint8)
+    return fill(image, mask, preview=backdrop)
 
 
 def _fill_component(picture: Picture, box: Box, component: int, gone: Bools, fill: Filler) -> None:
@@ -120,8 +118,23 @@ def _fill_component(picture: Picture, box: Box, component: int, gone: Bools, fil
 
 def _thickness(lost: Bools) -> int:
     """The most lost rows that lie together in one column."""
-    run = np.zeros(lost.shape[1], int)
-    return max(int((run := (run + 1) * row).max()) for row in lost)
+    counts = np.cumsum(lost, 0, np.int32)
+    return int((counts - np.maximum.accumulate(counts * ~lost, 0)).max())
+
+
+def _with_context(lost: Bools, grid: Grid) -> Bools:
+    """The lost MCUs, and those that a method gets to see."""
+    high, wide = int(grid.mcu_height), int(grid.mcu_width)
+    wanted = _widened(lost, (-(-CONTEXT // high), -(-CONTEXT // wide)))
+    for box in list(_boxes(wanted)):
+        rows, columns = box.rows, box.columns
+        own = lost[rows.start : rows.stop, columns.start : columns.stop]
+        context = min(2 * _thickness(own) * high, 2 * _thickness(own.T) * wide, MOST_CONTEXT)
+        if context > CONTEXT:
+            down, across = (context - CONTEXT) // high, (context - CONTEXT) // wide
+            top, left = max(rows.start - down, 0), max(columns.start - across, 0)
+            wanted[top : rows.stop + down, left : columns.stop + across] = True
+    return wanted
 
 
 def _widened(lost: Bools, reach: tuple[int, int]) -> Bools:

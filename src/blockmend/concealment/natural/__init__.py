@@ -1,0 +1,1 @@
+"""The method `natural`: the shapes of `auto`, with texture from the rest of the picture."""

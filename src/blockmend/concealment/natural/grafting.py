@@ -1,0 +1,88 @@
+"""Adds to a smooth fill, band by band, the detail of a mosaic that the fill lacks.
+
+Where the fill carries an edge through the hole, it has the strength it should, and little is
+added. So a line is neither broken nor drawn twice.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from blockmend.concealment.cells import CELL, per_pixel
+from blockmend.concealment.natural.bands import DIRECTIONS, FAINTEST, smoothed, split
+from blockmend.core.kernel import float_kernel
+from blockmend.core.types import Bools, Floats
+
+# How much is added at each scale. Coarse bands are shapes, and the fill is the better bet on those.
+SHARES = (1.0, 1.0, 1.0, 0.6, 0.3)
+# How far the strength of a band moves from the mosaic's own to the expected one.
+EVENNESS = 0.7
+# An edge that the fill carries comes on top of the texture, by this share of its power.
+EDGE_SHARE = 0.4
+MOST_GAIN = 1.8
+# Neighbouring bands overlap, so the first gains miss. The finest scales are corrected, within this.
+CORRECTED_SCALES, LEAST_CORRECTION, MOST_CORRECTION = 3, -0.4, 0.8
+
+
+def graft(fill: Floats, mosaic: Floats, lost: Bools, expected: Floats) -> Floats:
+    """What to add to the (C, H, W) `fill`. `expected` is (bands, rows, columns), in stops."""
+    added, lost, aims = np.zeros_like(fill), np.ascontiguousarray(lost), []
+    everywhere = slice(0, lost.shape[0]), slice(0, lost.shape[1])
+    bands = zip(split(fill, len(SHARES)), split(mosaic, len(SHARES)), _onsets(lost), strict=True)
+    for number, (ours, theirs, onset) in enumerate(bands):
+        have, offered, shared = _moments(ours, theirs, lost)
+        aim = offered + FAINTEST
+        if number < len(expected):
+            aim = aim ** (1 - EVENNESS) * 4 ** (EVENNESS * expected[number]) + EDGE_SHARE * have
+        aims.append(aim)
+        overlap = np.clip(shared / (have + FAINTEST), 0, 1)
+        new = offered - 2 * overlap * shared + overlap**2 * have
+        gain = np.clip(_gain(have, new, shared - overlap * have, aim), 0, MOST_GAIN)
+        theirs -= ours * per_pixel(overlap, *everywhere)
+        theirs *= onset * per_pixel(gain * (aim > have), *everywhere)
+        added += theirs
+    added *= lost
+    bands_now = split(fill + added, CORRECTED_SCALES), split(added.copy(), CORRECTED_SCALES)
+    for whole, ours, aim in zip(*bands_now, aims, strict=False):
+        have, new, shared = _moments(whole, ours, lost)
+        gain = _gain(have, new, shared, aim)
+        ours *= per_pixel(np.clip(gain, LEAST_CORRECTION, MOST_CORRECTION), *everywhere)
+        added += ours
+    return added
+
+
+def _onsets(lost: Bools) -> Iterator[Floats]:
+    """Each band's share at each pixel. It sets in over its wavelength, and so leaves no seam."""
+    inside = lost[None].astype(np.float32)
+    for scale, share in enumerate(SHARES):
+        inside = smoothed(inside, 1 << scale)
+        yield from [share * np.sqrt(np.clip(2 * inside[0] - 1, 0, 1))] * DIRECTIONS
+
+
+def _gain(have: Floats, new: Floats, shared: Floats, aim: Floats) -> Floats:
+    """The g that brings the power of a + g b nearest to `aim`, from the means of aa, bb and ab."""
+    new = new + FAINTEST
+    return np.asarray((np.sqrt(np.maximum(shared**2 + new * (aim - have), 0)) - shared) / new)
+
+
+def _moments(ours: Floats, theirs: Floats, lost: Bools) -> Floats:
+    """In the hole around each cell, the mean squares of two bands, and their mean product."""
+    sums = np.zeros((4, lost.shape[0] // CELL, lost.shape[1] // CELL), np.float32)
+    _sum_products(ours, theirs, lost, sums)
+    sums = smoothed(sums)
+    return np.asarray(sums[1:] / (sums[0] + np.float32(1e-6)) / len(ours) ** 2)
+
+
+@float_kernel
+def _sum_products(ours: Floats, theirs: Floats, lost: Bools, sums: Floats) -> None:
+    for y in range(lost.shape[0]):
+        for x in range(lost.shape[1]):
+            if lost[y, x]:
+                a = b = np.float32(0)
+                for c in range(len(ours)):
+                    a, b = a + ours[c, y, x], b + theirs[c, y, x]
+                row, column = y // CELL, x // CELL
+                sums[0, row, column] += 1
+                sums[1, row, column] += a * a
+                sums[2, row, column] += b * b
+                sums[3, row, column] += a * b

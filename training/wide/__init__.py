@@ -1,0 +1,1 @@
+"""Trains the network for wide holes, starting from the one for small holes."""
