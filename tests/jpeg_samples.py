@@ -71,7 +71,7 @@ def libjpeg_coefficients(file):
 
 
 def our_coefficients(file):
-    settled = header.settle(header.own_structure(Markers(file)), None, ReadOptions().max_pixels)
+    settled = header.settle(header.own_structure(Markers(file)), ReadOptions().max_pixels)
     picture = analyse(settled.structure, settled.first).picture()
     planes = []
     for component in picture.frame.grid.components:
@@ -81,9 +81,9 @@ def our_coefficients(file):
     return planes
 
 
-def saved(result):
+def saved(result, name="out.jpg"):
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "out.jpg")
+        path = Path(folder, name)
         result.save(path)
         return path.read_bytes()
 

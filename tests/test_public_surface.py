@@ -18,8 +18,10 @@ from blockmend.cli.app import app, run
 LIMIT = "max_pixels=250_000_000"
 FUNCTIONS = {
     "check": f"source, *, reference=None, copies=(), {LIMIT}",
-    "repair": f"source, *, method='auto', reference=None, copies=(), {LIMIT}, crop=False",
-    "repair_all": f"source, *, method='auto', reference=None, copies=(), {LIMIT}, crop=False",
+    "repair": f"source, *, method='auto', reference=None, copies=(), {LIMIT}, crop=False,"
+    " tidy=False",
+    "repair_all": f"source, *, method='auto', reference=None, copies=(), {LIMIT}, crop=False,"
+    " tidy=False",
     "conceal": "image, mask, *, method='auto', block=None, means=None, labels=None,"
     " preview=None, **parameters",
     "conceal_video": "frames, masks, *, method='auto'",
@@ -54,7 +56,7 @@ FUNCTIONS = {
 WRITING = "-o --output --force --json --max-pixels"
 FLAGS = {
     "repair": f"{WRITING} --reference --copy --method --mask-out --report --workers --scheduler"
-    " --crop --explain",
+    " --crop --explain --tidy",
     "check": "--reference --copy --json --workers --scheduler --max-pixels --explain",
     "conceal": f"{WRITING} --mask --lost-color --invert-mask --method --mask-out --workers",
     "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out",

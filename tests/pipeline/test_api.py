@@ -70,7 +70,7 @@ def test_saving_never_replaces_an_input(tmp_path):
     ("content", "options", "words"),
     [
         (b"", {}, "empty"),
-        (b"Dear reader," * 99, {}, "not a picture.*--reference"),
+        (b"Dear reader," * 99, {}, "not a picture but text"),
         (INTACT, {"max_pixels": 100}, "160x128"),
         (encoded("PNG")[:900], {}, "PNG"),
     ],

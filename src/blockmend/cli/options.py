@@ -41,7 +41,10 @@ Method = Annotated[
 ]
 Reference = Annotated[
     Path | None,
-    typer.Option(metavar="GOOD.jpg", help="An intact JPEG from the same camera, to lend a header."),
+    typer.Option(
+        metavar="GOOD.jpg",
+        help="An intact JPEG from the same camera, or a folder with some, to lend a header.",
+    ),
 ]
 Copies = Annotated[
     list[Path] | None,

@@ -1,5 +1,6 @@
 """`blockmend repair`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,12 @@ def repair(
     method: options.Method = "auto",
     crop: Annotated[
         bool, typer.Option("--crop", help="Cut off a lost end, rather than fill it.")
+    ] = False,
+    tidy: Annotated[
+        bool,
+        typer.Option(
+            "--tidy", help="Rewrite whole JPEGs that strict decoders refuse, with no loss."
+        ),
     ] = False,
     mask_out: options.MaskOut = None,
     lossless: options.Lossless = False,
@@ -46,9 +53,11 @@ def repair(
         method,
         kind=RepairAnyJob,
         force=force,
+        options=replace(
+            batch.options_for(paths, reference, copies, max_pixels, explain), tidy=tidy
+        ),
         lossless=lossless,
         crop=crop,
-        options=batch.options_for(paths, reference, copies, max_pixels, explain),
         companions=tuple(filter(None, [reference, *(copies or ())])),
         with_views=report is not None,
     )

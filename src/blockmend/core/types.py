@@ -1,7 +1,7 @@
 """What passes between readers, the pipeline and callers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -61,6 +61,10 @@ class ReadOptions:
     """An intact picture from the same camera, to borrow a header from."""
     copies: tuple[bytes, ...] = ()
     """Other damaged copies of the same file."""
+    lenders: tuple[Callable[[], Iterable[tuple[str, bytes]]], ...] = ()
+    """Each gives the names and headers of more pictures to try as references, if called."""
+    tidy: bool = False
+    """Whether a whole picture that strict decoders refuse is to be saved as a standard file."""
     explain: bool = False
     """Whether to fill in `Received.explanation`."""
 

@@ -5,10 +5,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
-from blockmend.core.errors import UnreadableError
+from blockmend.core.errors import LimitError, UnreadableError
 from blockmend.core.streams import Account, ChooseMethod, Recording, Saving, VideoMethod
 from blockmend.core.types import ReadOptions, Received
-from blockmend.formats.video.signatures import container_of
+from blockmend.formats.diagnosis.other_kinds import other_kind
+from blockmend.formats.diagnosis.remains import ruined_as_text, why_no_picture
+from blockmend.formats.raster.signatures import format_of
+from blockmend.formats.transit import in_place, layers
+from blockmend.formats.transit.unwrapped import Unwrapped
 
 if TYPE_CHECKING:
     from blockmend.formats.network.incoming import Incoming
@@ -97,24 +101,50 @@ def payload_of(packets: Sequence["RtpPacket"]) -> str | None:
 
 
 def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
-    """Each picture in a file."""
+    """Each picture in a file, from under any wrappers and encodings."""
     if not data:
         raise UnreadableError("the file is empty")
-    reader = find_reader(data)
-    if reader is None and options.copies:
-        reader = next(filter(None, map(find_reader, options.copies)), None)
-    if reader is None and (options.reference is not None or options.copies):
-        reader = _load("jpeg")
-    if reader is None and container_of(data):
-        raise UnreadableError(
-            "a video, but not Motion JPEG; `blockmend conceal --mask` fills holes in any video"
-        )
-    if reader is None:
-        raise UnreadableError(
-            "not a picture in any format that blockmend knows; if it is a JPEG that lost its"
-            " header, name an intact one from the same camera with --reference (reference=)"
-        )
-    return reader.read(data, options)
+    around = layers_of(data)
+    inner, changes = in_place.undone(layers.peel(data, around), lambda own: _is_sound(own, options))
+    around += changes
+    pictures = _read_bare(inner, options)
+    findings = tuple(layer.finding for layer in around)
+    return (Unwrapped(one, inner, findings) for one in pictures) if around else pictures
+
+
+def layers_of(data: bytes) -> tuple[layers.Layer, ...]:
+    """The wrappers and encodings around a picture that starts with `data`."""
+    if format_of(data) or other_kind(data):
+        return ()
+    # SSDV has no signature, and its packets are found under a prefix as they stand.
+    has_packets = _load("ssdv").recognises
+    return layers.find_layers(
+        data,
+        lambda inner: (
+            bool(format_of(inner))
+            or (not inner.isascii() and has_packets(inner) and not has_packets(data))
+        ),
+    )
+
+
+def _read_bare(data: bytes, options: ReadOptions) -> Iterator[Received]:
+    if not options.copies and (ruin := ruined_as_text(data)):
+        raise UnreadableError(ruin)
+    reader = next(filter(None, map(find_reader, (data, *options.copies))), None)
+    if reader is None and (kind := other_kind(data)):
+        raise UnreadableError(kind)
+    if reader is None and data.isascii() and not options.copies:
+        raise UnreadableError(why_no_picture(data))
+    # Only JPEG data can be found and read with no header at all.
+    return (reader or _load("jpeg")).read(data, options)
+
+
+def _is_sound(data: bytes, options: ReadOptions) -> bool:
+    try:
+        findings = next(_read_bare(data, options)).findings
+    except (UnreadableError, LimitError):
+        return False
+    return all(finding.kind == "unchecked" for finding in findings)
 
 
 def _load(name: str) -> Reader:

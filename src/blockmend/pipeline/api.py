@@ -5,6 +5,7 @@ import functools
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from blockmend.concealment import registry as methods
 from blockmend.concealment.api import conceal
@@ -16,6 +17,7 @@ from blockmend.core.types import Filler, Finding, ReadOptions, Received, Status
 from blockmend.formats import registry as readers
 from blockmend.formats.source import Source, path_of, read_source
 from blockmend.pipeline.log import log_picture
+from blockmend.pipeline.references import Folder
 from blockmend.pipeline.result import Origin, Result, Verdict
 from blockmend.pipeline.video.method import Method
 
@@ -30,6 +32,7 @@ def repair(
     copies: Iterable[Source] = (),
     max_pixels: int = MAX_PIXELS,
     crop: bool = False,
+    tidy: bool = False,
 ) -> Result:
     """Mend a damaged picture file. Nothing is written until `save` is called on the result.
 
@@ -40,20 +43,22 @@ def repair(
     method : str
         A name that `blockmend methods` lists.
     reference : path, bytes or open file, optional
-        An intact JPEG from the same camera, for a file whose header is lost.
+        An intact JPEG from the same camera, or a folder with some, for a file whose header is lost.
     copies : iterable of those, optional
         Other damaged copies of the same file. The good parts of each are used.
     max_pixels : int
         A header that claims more is refused.
     crop : bool
         Cut a lost end off a JPEG or SSDV picture, rather than fill it. Frames keep their size.
+    tidy : bool
+        Save a JPEG with a `nonstandard` finding as a standard file with the same coefficients.
 
     Returns
     -------
     Result
         Of the first picture, with a finding if the file holds more.
     """
-    origin, pictures = _pictures(source, method, reference, copies, max_pixels, crop)
+    origin, pictures = _pictures(source, method, reference, copies, max_pixels, crop, tidy)
     with naming(origin.path), contextlib.closing(pictures):
         result = next(pictures)()
         if next(pictures, None) is not None:
@@ -70,9 +75,10 @@ def repair_all(
     copies: Iterable[Source] = (),
     max_pixels: int = MAX_PIXELS,
     crop: bool = False,
+    tidy: bool = False,
 ) -> Iterator[Result]:
     """Like `repair`, with a result for each picture of the file, each mended when asked for."""
-    origin, pictures = _pictures(source, method, reference, copies, max_pixels, crop)
+    origin, pictures = _pictures(source, method, reference, copies, max_pixels, crop, tidy)
 
     def results() -> Iterator[Result]:
         with naming(origin.path):
@@ -131,11 +137,13 @@ def read_options(
     """The options for a reader, with the files that they name read."""
     if max_pixels < 1:
         raise ArgumentError(f"max_pixels must be at least 1, not {max_pixels}")
-    return ReadOptions(
-        max_pixels=max_pixels,
-        reference=None if reference is None else read_source(reference),
-        copies=tuple(map(read_source, copies)),
-    )
+    options = ReadOptions(max_pixels=max_pixels, copies=tuple(map(read_source, copies)))
+    if isinstance(reference, str | os.PathLike) and Path(reference).is_dir():
+        folder = Folder(Path(reference).absolute())
+        if not folder():
+            raise ArgumentError(f"{reference}: holds no JPEG that could serve as a reference")
+        return replace(options, lenders=(folder,))
+    return replace(options, reference=None if reference is None else read_source(reference))
 
 
 def _pictures(
@@ -145,10 +153,12 @@ def _pictures(
     copies: Iterable[Source],
     max_pixels: int,
     crop: bool,
+    tidy: bool,
 ) -> tuple[Origin, Generator[Callable[[], Result], None, None]]:
     """For each picture or frame, a function that gives its result."""
     video_methods.require(method)
     origin, options, stream = _gather(source, reference, copies, max_pixels)
+    options = replace(options, tidy=tidy)
     fill = filler(video_methods.spatial_method(method) if stream else method)
 
     def found() -> Generator[Callable[[], Result], None, None]:

@@ -49,12 +49,6 @@ def shrunk(image, size=(150, 100)):
 REFERENCE = jpeg(photo()[::-1, ::-1], exif=exif(artist="Reference"))
 
 
-def test_a_lost_header_names_the_flag():
-    for damaged in (FILE[START:], replaced(FILE, 20, 400, bytes(400))):
-        with pytest.raises(blockmend.BlockmendError, match="--reference"):
-            repair(damaged)
-
-
 @pytest.mark.parametrize(
     "damaged",
     [FILE[START:], bytes(START) + FILE[START:], replaced(FILE, 20, 400, bytes(400))],

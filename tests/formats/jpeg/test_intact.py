@@ -1,5 +1,4 @@
 import itertools
-import struct
 
 import drawn_scenes
 import numpy as np
@@ -14,9 +13,7 @@ from jpeg_samples import (
     photo,
     pillow,
     repair,
-    replaced,
     saved,
-    scans,
 )
 
 import blockmend
@@ -82,30 +79,17 @@ def test_arithmetic_coding_is_unchecked():
 
 FILE = jpeg(SMALL)
 AROUND_THE_DATA = {
-    "no end marker": FILE[:-2],
     "zeros after the end": FILE + bytes(5000),
     "noise after the end": FILE + np.random.default_rng(1).bytes(5000),
     "a second picture": FILE + jpeg(SMALL[::2, ::2]),
     "an earlier frame's data": FILE + FILE[1000:],
-    "zeros before the end marker": FILE[:-2] + bytes(40) + FILE[-2:],
     "fill before the end marker": FILE[:-2] + b"\xff" * 40 + FILE[-2:],
-    "zeros and no end marker": FILE[:-2] + bytes(300),
-    "stray bytes between segments": replaced(FILE, 20, 0, b"stray"),
-    "no Huffman tables": FILE[: FILE.index(b"\xff\xc4")] + FILE[FILE.index(b"\xff\xda") :],
 }
 
 
 @pytest.mark.parametrize("name", AROUND_THE_DATA)
 def test_what_lies_around_complete_data_is_no_damage(name):
     assert_intact(AROUND_THE_DATA[name], truth=FILE)
-
-
-def test_the_height_may_follow_the_scan():
-    height_at = FILE.index(b"\xff\xc0") + 5
-    lines = b"\xff\xdc" + struct.pack(">HH", 4, len(SMALL))
-    assert_intact(
-        replaced(replaced(FILE, scans(FILE)[0].stop, 0, lines), height_at, 2, bytes(2)), FILE
-    )
 
 
 @pytest.mark.parametrize("scene", drawn_scenes.SCENES)

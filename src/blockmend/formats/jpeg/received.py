@@ -99,7 +99,7 @@ class DamagedJpeg(Received):
 
 
 class WholeJpeg(Received):
-    """A file that needs no filling, and is handed on as it is."""
+    """A file that needs no filling, and is handed on as it is unless it is to be tidied."""
 
     format = "jpeg"
     suffixes = SUFFIXES
@@ -110,7 +110,9 @@ class WholeJpeg(Received):
         status: Status,
         findings: Iterable[Finding] = (),
         assemble: Callable[[], Picture] | None = None,
+        tidied: Callable[[], bytes] | None = None,
     ) -> None:
+        self.viewable, self._tidied = tidied is None, tidied
         self.status, self.findings = status, tuple(findings)
         self._structure, self._assemble = structure, assemble
 
@@ -120,7 +122,7 @@ class WholeJpeg(Received):
         return Mended(
             image=functools.cache(self._pixels),
             mask=lambda: np.zeros((frame.height, frame.width), bool),
-            encode=lambda: data,
+            encode=self._tidied or (lambda: data),
             metadata=metadata.for_pixels(self._structure.metadata),
             cmyk=len(frame.components) == 4,
             bits=None if frame.precision == 8 else frame.precision,

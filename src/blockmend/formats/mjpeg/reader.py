@@ -18,6 +18,7 @@ from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.jpeg.codec.preview import Preview
 from blockmend.formats.jpeg.fill.partial import LEVEL_BIT
 from blockmend.formats.jpeg.headers import header
+from blockmend.formats.jpeg.headers.borrowed import own_or_borrowed
 from blockmend.formats.jpeg.recovery.analysis import analyse
 from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
@@ -39,7 +40,7 @@ class _Raw:
         with contextlib.suppress(UnreadableError, LimitError):
             structure = header.own_structure(Markers(self.stored.data))
             if self.stored.data and not structure.other_coding:
-                return header.settle(structure, None, self.max_pixels)
+                return header.settle(structure, self.max_pixels)
         return None
 
     @property
@@ -104,7 +105,9 @@ class _Reader:
             return raw.own
         reference = lender.stored.data if lender else self._options.reference
         structure = header.own_structure(Markers(data))
-        return header.settle(structure, reference, raw.max_pixels, in_stream=lender is not None)
+        if reference is None:
+            return header.settle(structure, raw.max_pixels)
+        return own_or_borrowed(structure, reference, raw.max_pixels)
 
     def _unusable(self, stored: Stored, lender: _Raw | None) -> CodedFrame:
         if lender is None and (coding := header.own_structure(Markers(stored.data)).other_coding):

@@ -5,7 +5,8 @@ import struct
 
 import numpy as np
 
-from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, ZIGZAG, Component, Frame
+from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, Component, Frame
+from blockmend.formats.jpeg.codec.quantisers import by_quality
 from blockmend.formats.jpeg.codec.segments import APP0, DQT, DRI, SOF0, SOF1, SOS, Segment
 from blockmend.formats.mjpeg.writing import STANDARD_TABLES
 from blockmend.formats.rtp.packet import Packet, Shape
@@ -13,24 +14,13 @@ from blockmend.formats.rtp.packet import Packet, Shape
 Tables = tuple[tuple[int, ...], tuple[int, ...]]
 """The steps for luma and for chroma, in zigzag order."""
 
-# ITU-T T.81, tables K.1 and K.2, row after row.
-_LUMA = bytes.fromhex(
-    "100b0a101828333d 0c0c0e131a3a3c37 0e0d101828394538 0e11161d3357503e"
-    "12162538446d674d 182337405168715c 31404e5767797865 485c5f6270646763"
-)
-_CHROMA = bytes.fromhex("1112182f63636363 12151a4263636363 181a386363636363 2f42" + "63" * 38)
 JFIF = Segment(APP0, b"JFIF\0\1\1\0\0\1\0\1\0\0")
 
 
 @functools.cache
 def by_q(q: int) -> Tables:
     """RFC 2435, section 4.2. Its appendix leaves out the zigzag, which every sender applies."""
-    q = min(max(q, 1), 99)
-    scale = 5000 // q if q < 50 else 200 - 2 * q
-    luma, chroma = (
-        tuple(min(max((table[n] * scale + 50) // 100, 1), 255) for n in ZIGZAG.tolist())
-        for table in (_LUMA, _CHROMA)
-    )
+    luma, chroma = map(tuple, by_quality(min(max(q, 1), 99)).tolist())
     return luma, chroma
 
 

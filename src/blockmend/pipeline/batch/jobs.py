@@ -2,9 +2,10 @@
 
 import contextlib
 import os
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -14,15 +15,16 @@ from blockmend.core.errors import ArgumentError, BlockmendError, OutputExistsErr
 from blockmend.core.types import ReadOptions, Received
 from blockmend.formats import registry
 from blockmend.formats.atomic import require_writable, write_file
-from blockmend.formats.jpeg.codec.extent import is_scan_data
 from blockmend.formats.raster import masks
 from blockmend.formats.raster.encode import encode, require_suffix
 from blockmend.formats.source import read_source
 from blockmend.pipeline.api import filler, labelled
+from blockmend.pipeline.batch.candidates import may_hold_picture, picture_name
 from blockmend.pipeline.batch.outcome import Outcome
 from blockmend.pipeline.batch.outputs import MASK, Destination, is_our_output
 from blockmend.pipeline.batch.walk import Entry
 from blockmend.pipeline.large_holes import WatchedFiller
+from blockmend.pipeline.references import Folder
 from blockmend.pipeline.result import Origin, Result
 
 
@@ -34,6 +36,8 @@ class Job(ABC):
     read: Callable[[bytes, ReadOptions], Iterator[Received]] = registry.read
     alone: bool = False
     """Whether this is the run's only file, so that an output in the way stops the command."""
+    run: int = field(default_factory=time.time_ns)
+    """Tells this run from others in the same process."""
 
     def __call__(self, entry: Entry) -> list[Outcome]:
         if entry.error:
@@ -65,13 +69,14 @@ class Job(ABC):
         if not path.is_file():
             # Opening a pipe would hang. A broken link to a picture is worth a line.
             return called_picture and not path.exists()
-        if called_picture:
-            return True
-        with path.open("rb") as file:
-            head = file.read(registry.HEAD_BYTES)
-        return registry.find_reader(head) is not None or (
-            self.options.reference is not None and is_scan_data(head)
-        )
+        return called_picture or may_hold_picture(path)
+
+    def _options_for(self, entry: Entry) -> ReadOptions:
+        """In a folder, the files beside one are tried as its references."""
+        if entry.named:
+            return self.options
+        beside = Folder(entry.path.absolute().parent, self.run)
+        return replace(self.options, lenders=(*self.options.lenders, beside))
 
     @abstractmethod
     def _run(self, entry: Entry) -> Iterator[Outcome]: ...
@@ -82,7 +87,7 @@ class CheckJob(Job):
     """Reports on each picture."""
 
     def _run(self, entry: Entry) -> Iterator[Outcome]:
-        for label, found in labelled(self.read(read_source(entry.path), self.options)):
+        for label, found in labelled(self.read(read_source(entry.path), self._options_for(entry))):
             yield _outcome(entry, label, found)
 
 
@@ -115,12 +120,13 @@ class MendJob(Job):
 
     def _run(self, entry: Entry) -> Iterator[Outcome]:
         # The usual name needs no reading, which is what makes a second run quick.
-        usual = self.outputs.path(entry, (entry.path.suffix.lower(),))
-        if entry.path.suffix.lower() in registry.PICTURE_SUFFIXES and self._is_done(usual):
+        suffix = picture_name(entry.path.name)[1].lower()
+        usual = self.outputs.path(entry, (suffix,))
+        if suffix in registry.PICTURE_SUFFIXES and self._is_done(usual):
             yield Outcome(entry.path, "skipped", output=usual)
             return
         origin = Origin(read_source(entry.path), entry.path, self.companions)
-        for label, received in labelled(self.read(origin.data, self.options)):
+        for label, received in labelled(self.read(origin.data, self._options_for(entry))):
             wanted = received.without_lost_end() if self.crop else received
             yield self._mend(entry, origin, label, wanted)
 

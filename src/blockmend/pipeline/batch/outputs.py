@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from blockmend.core.errors import ArgumentError
+from blockmend.pipeline.batch.candidates import picture_name
 from blockmend.pipeline.batch.walk import Entry, is_folder
 
 REPAIRED = ".repaired"
@@ -66,10 +67,11 @@ class Destination:
         if self.file is not None:
             return self.file.with_stem(self.file.stem + part)
         source = entry.path
+        stem, suffix = picture_name(source.name)
         if source.suffix.lower() in suffixes:
             stem, suffix = source.stem, source.suffix
-        else:
-            stem, suffix = source.name if entry.shares_stem else source.stem, suffixes[0]
+        elif entry.shares_stem or suffix.lower() not in suffixes:
+            stem, suffix = source.name if entry.shares_stem else stem, suffixes[0]
         name = f"{stem}{part}{self.tag}{suffix}"
         if self.folder is None:
             return source.with_name(name)

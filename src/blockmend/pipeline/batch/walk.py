@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from blockmend.formats.atomic import UNFINISHED_PREFIX
+from blockmend.pipeline.batch.candidates import picture_name
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def _real(path: Path) -> Path:
 
 
 def _stem(path: Path | str) -> str:
-    return os.path.splitext(path)[0].casefold()  # noqa: PTH122
+    return picture_name(str(path))[0].casefold()
 
 
 def _size(path: Path) -> int:

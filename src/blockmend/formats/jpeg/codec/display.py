@@ -55,6 +55,17 @@ def by_pillow(data: bytes) -> Array | None:
     return array
 
 
+def is_flawless(data: bytes) -> bool:
+    """Whether libjpeg decodes a file with no warning."""
+    import simplejpeg
+
+    try:
+        simplejpeg.decode_jpeg(data, min_factor=8, strict=True)
+    except ValueError:
+        return False
+    return True
+
+
 def by_ourselves(picture: Picture) -> Array:
     """Pixels for what Pillow cannot open: 12 bits, two components, or fractional sampling."""
     frame, grid = picture.frame, picture.frame.grid

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from blockmend.core.errors import LimitError
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec import segments
@@ -26,6 +28,8 @@ from blockmend.formats.jpeg.codec.segments import (
 
 MAX_SCANS = 500
 MAX_SEGMENTS = 100_000
+# A quantisation table with more steps of zero than this was wiped.
+MOST_ZERO_STEPS = 8
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _NAMED = re.compile(rb"[A-Za-z][\w:/. -]{2}")
 
@@ -45,6 +49,11 @@ class Scan:
     """Where it ends if end markers with more scan data behind them are false."""
     blind: bool = False
     """Whether the data may begin anywhere in the picture, its start being lost."""
+
+    @property
+    def carries_levels(self) -> bool:
+        """Whether it is a sequential scan, or the first with DC values."""
+        return not (self.header.first or self.header.refines)
 
 
 @dataclass
@@ -67,6 +76,8 @@ class Structure:
     quantisers: dict[int, Array] = field(default_factory=dict)
     """By component, as they stood at its first scan."""
     scans: list[Scan] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
+    """All that were taken."""
     metadata: list[Segment] = field(default_factory=list)
     broken: list[Segment] = field(default_factory=list)
     """Table, frame and scan segments that make no sense."""
@@ -79,6 +90,27 @@ class Structure:
     @property
     def data(self) -> bytes:
         return self.markers.data
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it has all that its first scan is decoded by, apart from the size."""
+        if not self.scans or not self.frame:
+            return False
+        first, needed = self.scans[0], 1 if self.frame.progressive else 2
+        has_codes = all(table and table.symbols for pair in first.tables for table in pair[:needed])
+        has_steps = all(c in self.quantisers for c in first.header.components)
+        wiped = any(
+            len(steps) - np.count_nonzero(steps) > MOST_ZERO_STEPS
+            for steps in self.quantisers.values()
+        )
+        return has_steps and not wiped and (has_codes or not first.carries_levels)
+
+    @property
+    def defines_its_tables(self) -> bool:
+        """Whether its first scan needs none of the standard Huffman tables unnamed."""
+        kinds = (DC,) if self.frame and self.frame.progressive else (DC, AC)
+        pairs = self.scans[0].header.table_numbers
+        return all((kind, pair[kind]) in self.defined.huffman for pair in pairs for kind in kinds)
 
     @property
     def adobe_transform(self) -> int | None:
@@ -137,9 +169,10 @@ class _Walk:
                 continue
             segment = segments.segment_at(self.data, at)
             stop = self._take(segment, in_step=at == settled) if segment else None
-            if stop is None:
+            if segment is None or stop is None:
                 at += 2
                 continue
+            self.found.segments.append(segment)
             if self.data[settled:at].strip(b"\xff"):
                 self.found.stray.append((settled, at))
             at = settled = stop

@@ -1,34 +1,35 @@
-"""Settles on a header: the file's own, its own with standard tables, or one that is borrowed."""
+"""Settles on a file's own header, corrected where its data shows it to be wrong."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from blockmend.core.errors import ArgumentError, UnreadableError
+from blockmend.core.errors import UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Finding
-from blockmend.formats.jpeg.codec import segments
 from blockmend.formats.jpeg.codec.extent import PICTURE_START, Markers
-from blockmend.formats.jpeg.codec.frame import Frame
-from blockmend.formats.jpeg.codec.huffman import STANDARD
-from blockmend.formats.jpeg.codec.segments import APP14, DHT, SOS
-from blockmend.formats.jpeg.codec.structure import Scan, Structure, parse, tables_for
+from blockmend.formats.jpeg.codec.segments import DHT
+from blockmend.formats.jpeg.codec.structure import Structure, parse
+from blockmend.formats.jpeg.headers import coding, framing, size, spans, steps
+from blockmend.formats.jpeg.headers.evidence import trial
+from blockmend.formats.jpeg.headers.evidence.trial import Trial
+from blockmend.formats.jpeg.headers.outline import Outline
+from blockmend.formats.jpeg.headers.words import Wrong
 from blockmend.formats.jpeg.recovery import examine
-from blockmend.formats.jpeg.recovery.analysis import can_decode
+from blockmend.formats.jpeg.recovery.analysis import analyse
 from blockmend.formats.jpeg.recovery.examine import Examined
-from blockmend.formats.jpeg.resync.params import SEAMS
 
-NEEDS_REFERENCE = "give an intact picture from the same camera with --reference (reference=)"
-# Data decoded with the right tables breaks the syntax in far fewer of its MCUs than this.
-MOST_BROKEN_SHARE = 0.1
-# Under a wrong width or wrong tables, rows agree less than this, in nats for each MCU.
-LEAST_COHERENCE = 0.02
-COHERENCE_MCUS = 8192
-MOST_ZERO_STEPS = 8
-LONGEST_HEADER = 1 << 20
-_SCAN_HEADER = re.compile(rb"\xff\xda\x00[\x08\x0a\x0c\x0e]")
+_METADATA_NAMES = (b"Exif\0\0", b"ICC_PROFILE\0", b"http://ns.adobe.com/xap", b"JFIF\0")
+
+
+class HeaderLostError(UnreadableError):
+    """No header that the file holds makes a picture of its data."""
+
+    def __init__(self, data: bytes = b"") -> None:
+        super().__init__("its JPEG header is damaged or gone")
+        self.data = data
+
+
+class DoubtfulHeaderError(HeaderLostError):
+    """The file has a header, but no rows of a picture show under it."""
 
 
 @dataclass
@@ -36,235 +37,183 @@ class Header:
     """A structure to read the scans by, and what had to be done to get it."""
 
     structure: Structure
-    findings: list[Finding]
+    findings: list[Finding] = field(default_factory=list)
     first: Examined | None = None
     """The first scan as it stands under this header."""
+    doubtful: bool = False
+    """Whether no part of the data looks like a picture under it."""
+
+    @classmethod
+    def examined(cls, structure: Structure, findings: list[Finding]) -> "Header":
+        scan = structure.scans[0]
+        return cls(
+            structure,
+            findings,
+            examine.as_it_stands(structure, scan) if scan.carries_levels else None,
+        )
+
+    @property
+    def is_sound(self) -> bool:
+        return self.first is None or self.first.is_sound
+
+    def corrected(self, structure: Structure, finding: Finding) -> "Header":
+        return Header.examined(structure, [*self.findings, finding])
 
 
 def own_structure(markers: Markers) -> Structure:
     """The file's own structure, from the walk that finds the most of it."""
     structure = parse(markers)
-    if _is_complete(structure) and not structure.stray and markers.data.startswith(b"\xff\xd8"):
+    if structure.is_complete and not structure.stray and markers.data.startswith(b"\xff\xd8"):
         return structure
     walks = [structure, parse(markers, trust_lengths=False)]
     for walk in walks[:2]:
         # With the segment around it broken, a thumbnail passes for the picture.
         if walk.end is not None and 2 * walk.end < len(markers.data) and walk.stray:
             rest = parse(markers, start=walk.end + 2, trust_lengths=False)
-            if not PICTURE_START.search(markers.data, walk.end, _data_start(rest, walk.end + 4)):
+            data_start = rest.scans[0].start if rest.scans else walk.end + 4
+            if not PICTURE_START.search(markers.data, walk.end, data_start):
                 rest.stray.insert(0, (0, walk.end + 2))
                 walks.insert(0, rest)
                 if not rest.scans:
                     return rest
-    return max(walks, key=lambda walk: (_is_complete(walk), _area(walk), len(walk.defined.huffman)))
+    return max(walks, key=lambda walk: (walk.is_complete, _area(walk), len(walk.defined.huffman)))
 
 
-def settle(
-    structure: Structure, reference: bytes | None, max_pixels: int, *, in_stream: bool = False
-) -> Header:
-    """The header under which the data decodes best.
+def true_start(structure: Structure) -> int:
+    """Where the photograph starts, if other bytes or a false start come before it; else 0."""
+    data = structure.data
+    if _is_in_order(structure) or Outline.of(data).scan:
+        return 0
+    pictures = spans.inner_pictures(data)
+    span = spans.largest_span(structure.markers, pictures)
+    holders = [one for one in pictures if span and one.outline.stop <= span.start < one.stop]
+    return holders[-1].start if holders and not holders[-1].is_small_copy(data) else 0
 
-    A photograph may be turned against its reference. A frame `in_stream`, whose reference is its
-    neighbour, is not.
-    """
-    own = None
-    if _is_complete(structure):
-        assert structure.frame is not None
-        if reference is None or _area(structure) <= max_pixels:
-            require_pixels(structure.frame.width, structure.frame.height, max_pixels)
-            own = _with_likeliest_tables(structure)
-    if own and (own.first is None or own.first.is_sound):
+
+def settle(structure: Structure, max_pixels: int) -> Header:
+    """The header under which the data decodes best. Raises `HeaderLostError` if there is none."""
+    data = structure.data
+    findings: list[Finding] = []
+    if not _is_in_order(structure):
+        structure, findings = _framed(structure)
+    if not structure.is_complete:
+        raise HeaderLostError(data)
+    if found := coding.with_standard_tables(structure, sure_only=True):
+        structure, findings = found[0], [*findings, found[1]]
+    if (frame := structure.frame) and not 0 < _area(structure) <= max_pixels:
+        if found := _sized(structure, _samples(structure), max_pixels):
+            structure, findings = found[0], [*findings, found[1]]
+        else:
+            require_pixels(frame.width, frame.height, max_pixels)
+            raise HeaderLostError(data)
+    header = Header.examined(structure, findings)
+    if not header.is_sound:
+        header = _fitted(header, max_pixels)
+    return _with_steps_restored(header) if steps.suspects(header.structure) else header
+
+
+def _is_in_order(structure: Structure) -> bool:
+    is_whole = structure.data.startswith(b"\xff\xd8") and structure.is_complete
+    return is_whole and structure.defines_its_tables and not (structure.stray or structure.broken)
+
+
+def _framed(structure: Structure) -> tuple[Structure, list[Finding]]:
+    """For a file whose segments are not in order: with a bit undone, or without what is broken."""
+    data = structure.data
+    outline = Outline.of(data)
+    if outline.scan:
+        return structure, _flaws(structure)
+    if data.startswith(b"\xff\xd8") and (found := framing.with_bit_undone(data, outline)):
+        return found[0], [found[1], *_flaws(found[0])]
+    scans, pictures = structure.scans, spans.inner_pictures(data)
+    span = spans.largest_span(structure.markers, pictures)
+    is_inner = scans and any(one.outline.stop == scans[0].start for one in pictures)
+    if not structure.is_complete or is_inner or (span and span.stop <= scans[0].start):
+        raise HeaderLostError(data)
+    return structure, _flaws(structure)
+
+
+def _flaws(structure: Structure) -> list[Finding]:
+    found = [] if structure.data.startswith(b"\xff\xd8\xff") else [Wrong.START.at(0)]
+    for segment in structure.broken:
+        is_first_table = (
+            segment.marker == DHT and structure.scans and segment.start < structure.scans[0].start
+        )
+        found.append((Wrong.HUFFMAN if is_first_table else Wrong.SEGMENT).at(segment.start))
+    for first, stop in structure.stray:
+        if first and any(name in structure.data[first:stop] for name in _METADATA_NAMES):
+            found.append(Wrong.METADATA.at(first))
+    return found
+
+
+def _fitted(own: Header, max_pixels: int) -> Header:
+    """For data with faults: the header with whatever change makes sense of them, if one does."""
+    outline = Outline.of(own.structure.data)
+    changes = [coding.with_standard_tables(own.structure, sure_only=False)]
+    changes += coding.with_symbols_in_order(own.structure, outline) if outline.scan else []
+    for tables in filter(None, changes):
+        other = own.corrected(*tables)
+        if other.is_sound or 2 * _trouble(other) < _trouble(own):
+            own = other
+    if own.is_sound:
         return own
-    candidates = [own] if own and _decodes(own, strictly=bool(structure.broken)) else []
-    if reference is not None:
-        candidates += filter(_decodes, _borrowed(structure, reference, max_pixels, in_stream))
-        if own and candidates and candidates[0] is own:
-            return _own_unless_beaten(candidates)
-    if candidates:
-        return max(candidates, key=_coherence) if len(candidates) > 1 else candidates[0]
-    if reference is not None:
-        raise UnreadableError("its data does not decode with the reference's tables either")
+    samples = _samples(own.structure)
     if (
-        structure.frame
-        and structure.frame.height
-        and not structure.scans
-        and _ends_early(structure)
+        not _shows_rows(samples)
+        and outline.scan
+        and (change := coding.with_bit_undone(own.structure, outline))
     ):
-        raise UnreadableError("it ends before any picture data, so nothing is left to recover")
-    raise UnreadableError(f"its JPEG header is damaged or gone; {NEEDS_REFERENCE}")
+        other = own.corrected(*change)
+        if other.is_sound or _shows_rows(_samples(other.structure)):
+            own, samples = other, _samples(other.structure)
+    if not own.is_sound and (change := coding.with_interval_from_data(own.structure)):
+        own = own.corrected(*change)
+    if not own.is_sound and (change := _sized(own.structure, samples, max_pixels)):
+        own = own.corrected(*change)
+    own.doubtful = not own.is_sound and not _shows_rows(samples)
+    return own
 
 
-def _ends_early(structure: Structure) -> bool:
-    last = max((s.stop for s in structure.metadata), default=0)
-    return len(structure.data[last:].rstrip(b"\x00\xff")) < 1024
+def _sized(
+    structure: Structure, samples: list[Trial], max_pixels: int
+) -> tuple[Structure, Finding] | None:
+    if not structure.scans[0].carries_levels:
+        return None
+    count = None
+    if structure.end is not None and not any(
+        sample.sequence.faulty.any() for sample in samples[:1]
+    ):
+        whole = size.whole_scan(structure, max_pixels)
+        if whole.is_regular:
+            count = len(whole.sequence)
+    return size.corrected(structure, samples, count, max_pixels)
+
+
+def _with_steps_restored(header: Header) -> Header:
+    structure, frame = header.structure, header.structure.frame
+    assert frame is not None
+    if frame.progressive or len(structure.scans) > 1:
+        picture = analyse(structure, header.first).picture()
+        blocks = picture.blocks.reshape(frame.grid.count, -1, picture.blocks.shape[1])
+    else:
+        blocks = size.whole_scan(structure, 2 * _area(structure)).sequence.blocks
+    change = steps.corrected(structure, blocks, frame.grid)
+    return header.corrected(*change) if change else header
+
+
+def _samples(structure: Structure) -> list[Trial]:
+    scan = structure.scans[0]
+    streams = trial.samples(structure.markers, scan.start, scan.stop) if scan.carries_levels else []
+    return [trial.of_first_scan(structure, stream) for stream in streams]
+
+
+def _shows_rows(samples: list[Trial]) -> bool:
+    return any(sample.decodes and sample.rims.row_length for sample in samples)
+
+
+def _trouble(header: Header) -> int:
+    return header.first.trouble if header.first else 0
 
 
 def _area(structure: Structure) -> int:
     return structure.frame.width * structure.frame.height if structure.frame else 0
-
-
-def _is_complete(structure: Structure) -> bool:
-    if not structure.scans or not _area(structure):
-        return False
-    wiped = any((steps == 0).sum() > MOST_ZERO_STEPS for steps in structure.quantisers.values())
-    first = structure.scans[0]
-    has_steps = all(c in structure.quantisers for c in first.header.components)
-    return not wiped and has_steps and (not _carries_levels(first) or can_decode(structure, first))
-
-
-def _carries_levels(scan: Scan) -> bool:
-    return not (scan.header.first or scan.header.refines)
-
-
-def _header(structure: Structure, findings: list[Finding]) -> Header:
-    scan = structure.scans[0]
-    first = examine.as_it_stands(structure, scan) if _carries_levels(scan) else None
-    return Header(structure, findings, first)
-
-
-def _with_likeliest_tables(structure: Structure) -> Header:
-    """The file's own header, with the standard Huffman tables if its own are hit."""
-    scan = structure.scans[0]
-    own = _header(structure, _flaws(structure))
-    standard = tables_for(scan.header, {})
-    tables = [table for pair in scan.tables for table in pair if table]
-    repeats = any(len(set(table.symbols)) < len(table.symbols) for table in tables)
-    akin = any(table in STANDARD.values() and len(table.symbols) > 12 for table in tables)
-    progressive = structure.frame is not None and structure.frame.progressive
-    if own.first is None or progressive or scan.tables == standard or not (akin or repeats):
-        return own
-    changed = replace(structure, scans=[replace(scan, tables=standard), *structure.scans[1:]])
-    if (own.first.is_sound and not repeats) or not can_decode(changed, changed.scans[0]):
-        return own
-    finding = Finding("header", "its Huffman tables are damaged", "used the standard ones")
-    other = _header(changed, [finding])
-    assert other.first is not None
-    better = other.first.is_sound or other.first.trouble < own.first.trouble + repeats
-    return other if better else own
-
-
-def _flaws(structure: Structure) -> list[Finding]:
-    found = []
-    if not structure.data.startswith(b"\xff\xd8\xff"):
-        found.append(Finding("header", "the start of the file is damaged", "wrote it anew", 0))
-    for segment in structure.broken:
-        if segment.marker == DHT and segment.start < structure.scans[0].start:
-            problem, action = "a Huffman table is damaged", "used the standard one"
-        else:
-            problem, action = "a header segment is damaged", "left it out"
-        found.append(Finding("header", problem, action, segment.start))
-    for start, stop in structure.stray:
-        if start and any(name in structure.data[start:stop] for name in _METADATA_NAMES):
-            problem = "a metadata segment is damaged"
-            found.append(Finding("metadata", problem, "left it out", start))
-    return found
-
-
-_METADATA_NAMES = (b"Exif\0\0", b"ICC_PROFILE\0", b"http://ns.adobe.com/xap", b"JFIF\0")
-
-
-def _decodes(header: Header, strictly: bool = True) -> bool:
-    if header.first is None or header.first.is_sound or not strictly:
-        return True
-    evidence = header.first.evidence
-    return bool(len(evidence) and evidence.broken.mean() < MOST_BROKEN_SHARE)
-
-
-def _own_unless_beaten(candidates: list[Header]) -> Header:
-    own, *borrowed = candidates
-    sound = [header for header in borrowed if header.first and header.first.is_sound]
-    best = max(sound or candidates, key=_coherence)
-    return best if sound or _coherence(best) > 2 * max(_coherence(own), LEAST_COHERENCE) else own
-
-
-def _coherence(header: Header) -> float:
-    """How much better MCUs fit under those a row before than under those a little aside."""
-    assert header.first is not None
-    evidence = header.first.evidence
-    row, aside = evidence.columns, 3
-    middle = max(0, len(evidence) - COHERENCE_MCUS) // 2
-    blocks = evidence.sequence.blocks[middle : middle + COHERENCE_MCUS + row]
-    if len(blocks) <= row + aside:
-        return 0.0
-    rims, _ = evidence.measure(blocks, vertical=True)
-    below = rims.leading[..., row + aside :]
-    straight, slanted = (
-        np.clip(rims.score(rims.trailing[..., start : start + below.shape[2]], below), -4, 4)
-        for start in (aside, 0)
-    )
-    return float(np.mean(straight - slanted)) / SEAMS.temper
-
-
-def _borrowed(
-    structure: Structure, reference: bytes, max_pixels: int, in_stream: bool
-) -> Iterator[Header]:
-    """The file under the reference's header, in each size that it may have."""
-    model = parse(Markers(reference))
-    if not _is_complete(model) or model.frame is None or model.frame.progressive:
-        raise ArgumentError("the reference is not a baseline JPEG with an intact header")
-    upright = model.frame
-    turned = replace(upright, width=upright.height, height=upright.width)
-    frames = [upright] if in_stream else [upright, turned]
-    if structure.frame and 0 < _area(structure) <= max_pixels and not structure.frame.progressive:
-        frames.insert(
-            0, replace(upright, width=structure.frame.width, height=structure.frame.height)
-        )
-    for frame in dict.fromkeys(frames):
-        require_pixels(frame.width, frame.height, max_pixels)
-        yield _under(structure, model, frame, "a neighbour" if in_stream else "the reference")
-
-
-def _under(structure: Structure, model: Structure, frame: Frame, lender: str) -> Header:
-    data, pattern = structure.data, model.scans[0]
-    after_header = max((stop for start, stop in structure.stray[:1] if start == 0), default=0)
-    start = _scan_start(structure, frame)
-    blind = start is None
-    if start is None:
-        start = max([0, *(s.stop for s in structure.metadata if s.stop < LONGEST_HEADER)])
-        start = max(start, after_header if not structure.frame else 0)
-        # Zeros where the header was may have covered the first of the data as well.
-        zeros = len(data) - start - len(data[start:].lstrip(b"\0"))
-        start += min(zeros, max(pattern.start - start, 0))
-    stop, far_stop = structure.markers.scan_stops(start, frame, more_scans=False)
-    own_steps = {n: steps for n, steps in structure.defined.quantisers.items() if steps.all()}
-    scan = replace(pattern, start=start, stop=stop, far_stop=far_stop)
-    own_tables = structure.defined.huffman
-    if own_tables and not structure.broken:
-        scan = replace(scan, tables=tables_for(scan.header, model.defined.huffman | own_tables))
-    has_adobe = any(segment.marker == APP14 for segment in structure.metadata)
-    colour = [s for s in model.metadata if s.marker == APP14 and not has_adobe]
-    borrowed = replace(
-        structure,
-        frame=frame,
-        quantisers={
-            n: own_steps.get(c.table, model.quantisers.get(n, model.quantisers[0]))
-            for n, c in enumerate(frame.components)
-        },
-        scans=[scan],
-        metadata=[s for s in structure.metadata if s.stop <= start] + colour,
-        end=far_stop if far_stop < len(data) else None,
-    )
-    action = f"took the tables and the size, {frame.width}x{frame.height}, from {lender}"
-    findings = [Finding("header", "its header is damaged or gone", action, 0)]
-    header = _header(borrowed, findings)
-    if blind and header.first and not header.first.is_sound:
-        header = _header(replace(borrowed, scans=[replace(scan, blind=True)]), findings)
-    return header
-
-
-def _scan_start(structure: Structure, frame: Frame) -> int | None:
-    """Where the data begins, if the file's own scan header is left and is not a thumbnail's."""
-    data = structure.data
-    for match in _SCAN_HEADER.finditer(data, 0, LONGEST_HEADER):
-        segment = segments.segment_at(data, match.start())
-        if segment and segment.marker == SOS:
-            _, far_stop = structure.markers.scan_stops(segment.stop, frame, more_scans=False)
-            inner = any(s.start < segment.start < s.stop for s in structure.metadata)
-            following = _SCAN_HEADER.search(data, segment.stop, far_stop)
-            if not inner and not following and 2 * (far_stop - segment.stop) > len(data) - far_stop:
-                return segment.stop
-    return None
-
-
-def _data_start(structure: Structure, default: int) -> int:
-    return structure.scans[0].start if structure.scans else default

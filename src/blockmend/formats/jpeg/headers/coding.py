@@ -1,0 +1,113 @@
+"""Corrects a header that is well formed, but under which the data makes no picture."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from blockmend.core.types import Finding
+from blockmend.formats.jpeg.codec.huffman import AC, DC, STANDARD, Table
+from blockmend.formats.jpeg.codec.segments import DHT
+from blockmend.formats.jpeg.codec.structure import Structure
+from blockmend.formats.jpeg.headers import framing
+from blockmend.formats.jpeg.headers.evidence import trial
+from blockmend.formats.jpeg.headers.outline import Flip, Outline, flips
+from blockmend.formats.jpeg.headers.words import Wrong
+
+Corrected = tuple[Structure, Finding]
+# A table that differs from a standard one in no more bytes than this may have been that.
+MOST_HIT_BYTES = 16
+LARGEST_DC_SYMBOL = 15
+
+
+def with_standard_tables(structure: Structure, sure_only: bool) -> Corrected | None:
+    """With the standard Huffman table for each that is nearly that.
+
+    No encoder writes a table with a symbol twice, or one bit off the standard's: those are sure.
+    """
+
+    def restored(table: Table | None, kind: int) -> Table | None:
+        if table is None or table in STANDARD.values():
+            return table
+        for usual in (STANDARD[kind, 0], STANDARD[kind, 1]):
+            ours, theirs = (np.frombuffer(t.counts + t.symbols, np.uint8) for t in (table, usual))
+            wrong = ours ^ theirs if len(ours) == len(theirs) else theirs | 0xFF
+            sure = np.bitwise_count(wrong).sum() == 1 or is_malformed(table, kind)
+            alike = np.count_nonzero(wrong) <= min(MOST_HIT_BYTES, len(theirs) // 8)
+            if alike and (sure or not sure_only):
+                return usual
+        return table
+
+    scan = structure.scans[0]
+    tables = tuple((restored(dc, DC), restored(ac, AC)) for dc, ac in scan.tables)
+    if tables == scan.tables or (structure.frame and structure.frame.progressive):
+        return None
+    scans = [replace(scan, tables=tables), *structure.scans[1:]]
+    return replace(structure, scans=scans), Wrong.HUFFMAN.at()
+
+
+def is_malformed(table: Table, kind: int) -> bool:
+    """Whether it has a symbol twice, or one that cannot occur."""
+    too_large = kind == DC and max(table.symbols, default=0) > LARGEST_DC_SYMBOL
+    return too_large or len(set(table.symbols)) < len(table.symbols)
+
+
+def with_bit_undone(structure: Structure, outline: Outline) -> Corrected | None:
+    """With the bit changed, in the sampling, a choice of tables or a code, that helps most."""
+    is_own = any(table not in STANDARD.values() for table in outline.huffman.values())
+    candidates = (f for f in flips(structure.data, outline, is_own) if _is_tidy(f, outline))
+    found = framing.best_flip(structure.data, candidates)
+    return found and (found[0], framing.bit_finding(found[1]))
+
+
+def with_symbols_in_order(structure: Structure, outline: Outline) -> Iterator[Corrected]:
+    """With each bit changed that brings order to a table made for this picture."""
+    disorder = sum(map(_disorder, outline.huffman.items()))
+    if 0 < disorder <= 3 and any(t not in STANDARD.values() for t in outline.huffman.values()):
+        tidy = [
+            flip
+            for flip in flips(structure.data, outline, with_symbols=True)
+            if flip.segment.marker == DHT and not sum(map(_disorder, flip.outline.huffman.items()))
+        ]
+        if found := framing.best_flip(structure.data, tidy):
+            yield found[0], framing.bit_finding(found[1])
+
+
+def with_interval_from_data(structure: Structure) -> Corrected | None:
+    """With the restart interval that the markers keep, if that is not the header's."""
+    scan = structure.scans[0]
+    span = structure.markers.between(scan.start, scan.stop)
+    codes = structure.markers.codes[span][structure.markers.restart[span]].astype(int)
+    # Noise holds restart markers too, but not one after another in their order.
+    if len(codes) < 3 or np.mean(np.diff(codes) % 8 == 1) < 0.9:
+        return None
+    stream = trial.samples(structure.markers, scan.start, scan.stop)[0]
+    tried = trial.of_first_scan(structure, stream)
+    interval = tried.restart_interval
+    counts = np.diff(tried.sequence.firsts)
+    if interval in (None, scan.restart_interval) or np.mean(counts == interval) < 0.6:
+        return None
+    scans = [
+        replace(one, restart_interval=interval)
+        if one.restart_interval == scan.restart_interval
+        else one
+        for one in structure.scans
+    ]
+    return replace(structure, scans=scans), Wrong.INTERVAL.at(interval=interval)
+
+
+def _is_tidy(flip: Flip, own: Outline) -> bool:
+    changed = (item for item in flip.outline.huffman.items() if own.huffman.get(item[0]) != item[1])
+    return all(
+        _disorder(item) <= _disorder((item[0], own.huffman.get(item[0], item[1])))
+        for item in changed
+    )
+
+
+def _disorder(item: tuple[tuple[int, int], Table]) -> int:
+    """Encoders list each symbol once, and most list those of one length in rising order."""
+    (kind, _), table = item
+    symbols = np.frombuffer(table.symbols, np.uint8).astype(int)
+    # The longest codes were shortened to fit, and are in no order.
+    falls = (np.diff(symbols) < 0) & (np.diff(table.lengths) == 0) & (table.lengths[1:] < 15)
+    return int(falls.sum()) + is_malformed(table, kind)

@@ -1,0 +1,1 @@
+"""What a scan's data says about the header that it was written under."""

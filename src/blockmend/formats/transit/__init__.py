@@ -1,0 +1,1 @@
+"""Undoes what happened to a file on its way: wrappers, text encodings and changed line ends."""
