@@ -13,7 +13,7 @@ FALL_OFF = 1.0
 # A cell whose look differs by this many levels counts a quarter as much.
 LOOK_TOLERANCE = 24.0
 # A line is no texture, so a cell counts by its lack of direction, to this power.
-LINE_DISCOUNT = 2.0
+LINE_DISCOUNT = 1.5
 
 _ORDER = np.arange(SAMPLES)
 _RADII = REACH ** (_ORDER / SAMPLES)

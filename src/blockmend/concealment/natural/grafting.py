@@ -13,38 +13,46 @@ from blockmend.concealment.natural.bands import DIRECTIONS, FAINTEST, smoothed, 
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Bools, Floats
 
-# How much is added at each scale. Coarse bands are shapes, and the fill is the better bet on those.
-SHARES = (1.0, 1.0, 1.0, 0.6, 0.3)
+SCALES = 5
+# How much is added at each scale. Coarse bands are shapes, and the fill is the better bet on those,
+# except in a hole so wide that it has none to offer.
+SHARES, WIDE_SHARES = (1.0, 1.0, 1.0, 0.6, 0.25), (1.0, 1.0, 1.0, 1.0, 0.8)
 # How far the strength of a band moves from the mosaic's own to the expected one.
-EVENNESS = 0.7
+EVENNESS = 0.8
 # An edge that the fill carries comes on top of the texture, by this share of its power.
-EDGE_SHARE = 0.4
+EDGE_SHARE = 0.8
 MOST_GAIN = 1.8
 # Neighbouring bands overlap, so the first gains miss. The finest scales are corrected, within this.
 CORRECTED_SCALES, LEAST_CORRECTION, MOST_CORRECTION = 3, -0.4, 0.8
+# The correction looks at each cell, and by this share at its neighbours.
+CORRECTION_BLUR = 0.2
 
 
-def graft(fill: Floats, mosaic: Floats, lost: Bools, expected: Floats) -> Floats:
-    """What to add to the (C, H, W) `fill`. `expected` is (bands, rows, columns), in stops."""
+def graft(fill: Floats, mosaic: Floats, lost: Bools, expected: Floats, wide: Floats) -> Floats:
+    """What to add to the (C, H, W) `fill`.
+
+    For each cell, `expected` has the bands' strengths in stops, and `wide` goes from 0 to 1.
+    """
     added, lost, aims = np.zeros_like(fill), np.ascontiguousarray(lost), []
     everywhere = slice(0, lost.shape[0]), slice(0, lost.shape[1])
-    bands = zip(split(fill, len(SHARES)), split(mosaic, len(SHARES)), _onsets(lost), strict=True)
+    bands = zip(split(fill, SCALES), split(mosaic, SCALES), _onsets(lost), strict=True)
     for number, (ours, theirs, onset) in enumerate(bands):
-        have, offered, shared = _moments(ours, theirs, lost)
-        aim = offered + FAINTEST
-        if number < len(expected):
-            aim = aim ** (1 - EVENNESS) * 4 ** (EVENNESS * expected[number]) + EDGE_SHARE * have
+        have, offered, shared = _moments(ours, theirs, lost, 1.0)
+        aim = (offered + FAINTEST) ** (1 - EVENNESS) * 4 ** (EVENNESS * expected[..., number])
+        aim += EDGE_SHARE * have - FAINTEST
         aims.append(aim)
         overlap = np.clip(shared / (have + FAINTEST), 0, 1)
         new = offered - 2 * overlap * shared + overlap**2 * have
         gain = np.clip(_gain(have, new, shared - overlap * have, aim), 0, MOST_GAIN)
+        least, most = SHARES[number // DIRECTIONS], WIDE_SHARES[number // DIRECTIONS]
+        gain *= (aim > have) * (least + wide * (most - least))
         theirs -= ours * per_pixel(overlap, *everywhere)
-        theirs *= onset * per_pixel(gain * (aim > have), *everywhere)
+        theirs *= onset * per_pixel(gain, *everywhere)
         added += theirs
     added *= lost
     bands_now = split(fill + added, CORRECTED_SCALES), split(added.copy(), CORRECTED_SCALES)
     for whole, ours, aim in zip(*bands_now, aims, strict=False):
-        have, new, shared = _moments(whole, ours, lost)
+        have, new, shared = _moments(whole, ours, lost, CORRECTION_BLUR)
         gain = _gain(have, new, shared, aim)
         ours *= per_pixel(np.clip(gain, LEAST_CORRECTION, MOST_CORRECTION), *everywhere)
         added += ours
@@ -54,9 +62,9 @@ def graft(fill: Floats, mosaic: Floats, lost: Bools, expected: Floats) -> Floats
 def _onsets(lost: Bools) -> Iterator[Floats]:
     """Each band's share at each pixel. It sets in over its wavelength, and so leaves no seam."""
     inside = lost[None].astype(np.float32)
-    for scale, share in enumerate(SHARES):
+    for scale in range(SCALES):
         inside = smoothed(inside, 1 << scale)
-        yield from [share * np.sqrt(np.clip(2 * inside[0] - 1, 0, 1))] * DIRECTIONS
+        yield from [np.sqrt(np.clip(2 * inside[0] - 1, 0, 1))] * DIRECTIONS
 
 
 def _gain(have: Floats, new: Floats, shared: Floats, aim: Floats) -> Floats:
@@ -65,11 +73,11 @@ def _gain(have: Floats, new: Floats, shared: Floats, aim: Floats) -> Floats:
     return np.asarray((np.sqrt(np.maximum(shared**2 + new * (aim - have), 0)) - shared) / new)
 
 
-def _moments(ours: Floats, theirs: Floats, lost: Bools) -> Floats:
+def _moments(ours: Floats, theirs: Floats, lost: Bools, blur: float) -> Floats:
     """In the hole around each cell, the mean squares of two bands, and their mean product."""
     sums = np.zeros((4, lost.shape[0] // CELL, lost.shape[1] // CELL), np.float32)
     _sum_products(ours, theirs, lost, sums)
-    sums = smoothed(sums)
+    sums += np.float32(blur) * (smoothed(sums) - sums)
     return np.asarray(sums[1:] / (sums[0] + np.float32(1e-6)) / len(ours) ** 2)
 
 

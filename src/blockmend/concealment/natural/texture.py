@@ -8,7 +8,7 @@ from scipy import ndimage
 from blockmend.concealment.cells import CELL, grown, per_pixel
 from blockmend.concealment.natural.bands import FAINTEST, enlarged, shrunk, smoothed, strengths
 from blockmend.concealment.natural.expectation import expected
-from blockmend.concealment.natural.grafting import graft
+from blockmend.concealment.natural.grafting import SCALES, graft
 from blockmend.concealment.natural.lines import grain_of, join_lines
 from blockmend.concealment.natural.mosaic import Layer, lay
 from blockmend.concealment.natural.search import SIDE, Scene, find_shifts
@@ -16,8 +16,8 @@ from blockmend.concealment.scale import WHITE
 from blockmend.concealment.windows import Box, cover
 from blockmend.core.types import Array, Bools, Floats
 
-# Strength is measured and expected at this many scales.
-SCALES = 4
+# In cells: a hole counts as ever wider while its depth goes from the first to the second.
+WIDE_DEPTHS = 7, 12
 # In cells: what grafting needs to see around a window.
 MARGIN = 3
 # In cells: how wide a source is laid, for fine and for coarse detail, and during the search.
@@ -67,6 +67,7 @@ def add_texture(region: Region) -> None:
         laid = lay(detail, shifts, wanted, Box(0, wanted.shape[0], 0, wanted.shape[1]))
         scene.half[:], scene.quarter[:] = _shapes(half + share * (laid - detail.planes), behind)
 
+    wide = np.interp(grown(depth, WIDE_DEPTHS[1]), WIDE_DEPTHS, (0, 1)).astype(np.float32)
     low = smoothed(smoothed(half), 2)
     planes -= enlarged(low)
     fine, coarse = Layer(planes, 0, FINE_FADE), Layer(low - shading, 1, COARSE_FADE)
@@ -76,7 +77,7 @@ def add_texture(region: Region) -> None:
         fill = planes[:, *place] + enlarged(low[:, *halved])
         mosaic = lay(fine, shifts, wanted, window)
         mosaic += enlarged(lay(coarse, shifts, wanted, window) + shading[:, *halved])
-        added = graft(fill, mosaic, lost[place], stops[window.slices()].transpose(2, 0, 1))
+        added = graft(fill, mosaic, lost[place], stops[window.slices()], wide[window.slices()])
         fill += added * per_pixel(region.amounts, *place)
         _store(region.pixels, lost, box, fill[:, *box.within(window).slices(CELL)])
 
