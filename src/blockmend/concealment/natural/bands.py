@@ -6,8 +6,9 @@ import numpy as np
 
 from blockmend.concealment.cells import CELL, cell_sums
 from blockmend.core.kernel import float_kernel
-from blockmend.core.types import Floats
+from blockmend.core.types import Array, Floats
 
+SCALES = 5
 # Across, down and diagonal.
 DIRECTIONS = 3
 # In squared levels, for each band. Weaker detail cannot be seen.
@@ -46,12 +47,19 @@ def enlarged(planes: Floats) -> Floats:
     return smoothed(planes.repeat(2, 2).repeat(2, 1))
 
 
-def strengths(grey: Floats, scales: int) -> Floats:
+def cell_means(sums: Array, counts: Array, blur: float) -> Floats:
+    """(N, rows, columns) sums over counts. A share `blur` of each is taken around its cell."""
+    both = np.concatenate([counts[None], sums], dtype=np.float32)
+    both += np.float32(blur) * (smoothed(both) - both)
+    return np.asarray(both[1:] / (both[0] + np.float32(1e-6)))
+
+
+def strengths(grey: Floats) -> Floats:
     """(bands, rows, columns): the mean square of each band in each cell."""
-    rim, strips = max(1 << scales, CELL), []
+    rim, strips = max(1 << SCALES, CELL), []
     for top in range(0, len(grey), STRIP_ROWS):
         start = max(top - rim, 0)
-        bands = split(grey[None, start : top + STRIP_ROWS + rim], scales)
+        bands = split(grey[None, start : top + STRIP_ROWS + rim], SCALES)
         own = slice(top - start, top - start + STRIP_ROWS)
         strips.append([cell_sums(np.square(band[0, own])) for band in bands])
     return np.asarray(np.concatenate(strips, 1) / np.float32(CELL * CELL), np.float32)

@@ -11,9 +11,9 @@ REACH = 10.0
 # A cell counts by its distance to the power of minus this, besides the thinning of the samples.
 FALL_OFF = 1.0
 # A cell whose look differs by this many levels counts a quarter as much.
-LOOK_TOLERANCE = 24.0
+LOOK_TOLERANCE = 18.0
 # A line is no texture, so a cell counts by its lack of direction, to this power.
-LINE_DISCOUNT = 1.5
+LINE_DISCOUNT = 1.0
 
 _ORDER = np.arange(SAMPLES)
 _RADII = REACH ** (_ORDER / SAMPLES)

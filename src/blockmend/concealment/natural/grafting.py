@@ -9,16 +9,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from blockmend.concealment.cells import CELL, per_pixel
-from blockmend.concealment.natural.bands import DIRECTIONS, FAINTEST, smoothed, split
+from blockmend.concealment.natural.bands import (
+    DIRECTIONS,
+    FAINTEST,
+    SCALES,
+    cell_means,
+    smoothed,
+    split,
+)
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Bools, Floats
 
-SCALES = 5
+# A band sets in at the rim of a hole as this power of how much of its filter lies inside.
+ONSET = 0.25
 # How much is added at each scale. Coarse bands are shapes, and the fill is the better bet on those,
 # except in a hole so wide that it has none to offer.
-SHARES, WIDE_SHARES = (1.0, 1.0, 1.0, 0.6, 0.25), (1.0, 1.0, 1.0, 1.0, 0.8)
+SHARES, WIDE_SHARES = (1.0, 1.0, 1.0, 0.8, 0.25), (1.0, 1.0, 1.0, 1.0, 0.8)
 # How far the strength of a band moves from the mosaic's own to the expected one.
-EVENNESS = 0.8
+EVENNESS, WIDE_EVENNESS = 0.8, 0.4
 # An edge that the fill carries comes on top of the texture, by this share of its power.
 EDGE_SHARE = 0.8
 MOST_GAIN = 1.8
@@ -34,11 +42,12 @@ def graft(fill: Floats, mosaic: Floats, lost: Bools, expected: Floats, wide: Flo
     For each cell, `expected` has the bands' strengths in stops, and `wide` goes from 0 to 1.
     """
     added, lost, aims = np.zeros_like(fill), np.ascontiguousarray(lost), []
+    evenness = EVENNESS + wide * (WIDE_EVENNESS - EVENNESS)
     everywhere = slice(0, lost.shape[0]), slice(0, lost.shape[1])
     bands = zip(split(fill, SCALES), split(mosaic, SCALES), _onsets(lost), strict=True)
     for number, (ours, theirs, onset) in enumerate(bands):
         have, offered, shared = _moments(ours, theirs, lost, 1.0)
-        aim = (offered + FAINTEST) ** (1 - EVENNESS) * 4 ** (EVENNESS * expected[..., number])
+        aim = (offered + FAINTEST) ** (1 - evenness) * 4 ** (evenness * expected[..., number])
         aim += EDGE_SHARE * have - FAINTEST
         aims.append(aim)
         overlap = np.clip(shared / (have + FAINTEST), 0, 1)
@@ -64,7 +73,7 @@ def _onsets(lost: Bools) -> Iterator[Floats]:
     inside = lost[None].astype(np.float32)
     for scale in range(SCALES):
         inside = smoothed(inside, 1 << scale)
-        yield from [np.sqrt(np.clip(2 * inside[0] - 1, 0, 1))] * DIRECTIONS
+        yield from [np.clip(2 * inside[0] - 1, 0, 1) ** ONSET] * DIRECTIONS
 
 
 def _gain(have: Floats, new: Floats, shared: Floats, aim: Floats) -> Floats:
@@ -74,11 +83,10 @@ def _gain(have: Floats, new: Floats, shared: Floats, aim: Floats) -> Floats:
 
 
 def _moments(ours: Floats, theirs: Floats, lost: Bools, blur: float) -> Floats:
-    """In the hole around each cell, the mean squares of two bands, and their mean product."""
+    """For each cell, the means of aa, bb and ab over its lost pixels, in brightness."""
     sums = np.zeros((4, lost.shape[0] // CELL, lost.shape[1] // CELL), np.float32)
     _sum_products(ours, theirs, lost, sums)
-    sums += np.float32(blur) * (smoothed(sums) - sums)
-    return np.asarray(sums[1:] / (sums[0] + np.float32(1e-6)) / len(ours) ** 2)
+    return cell_means(sums[1:] / np.float32(len(ours) ** 2), sums[0], blur)
 
 
 @float_kernel

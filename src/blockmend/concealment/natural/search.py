@@ -31,7 +31,7 @@ class Costs(NamedTuple):
     near_shape: float = 1.0
     wide_shape: float = 1.5
     colour: float = 1.0
-    strength: float = 0.8
+    texture: float = 0.8
     """For a mean squared difference of one stop."""
     seam: float = 0.25
     """For each neighbour with another shift."""
@@ -51,8 +51,8 @@ class Scene(NamedTuple):
     """(3, H / 4, W / 4), brightness and colour, with the same rim."""
     looks: Floats
     """(rows, columns, N) in levels: the colour of each cell, and what else tells what it shows."""
-    strengths: Floats
-    """(rows, columns, bands) in stops: measured where received, and expected where lost."""
+    textures: Floats
+    """(rows, columns, N) in stops: measured where received, and expected where lost."""
     usable: Bools
     """The cells in which a source may have its centre."""
 
@@ -128,8 +128,8 @@ def _improve(
                 cost += costs.seam * (around[k, 0] != v or around[k, 1] != u)
             tint = _distance(scene.looks, row, column, r, c)
             cost += costs.colour * tint / (tint + COLOUR_TOLERANCE**2)
-            stops = _distance(scene.strengths, row, column, r, c) / scene.strengths.shape[2]
-            cost += costs.strength * stops
+            stops = _distance(scene.textures, row, column, r, c) / scene.textures.shape[2]
+            cost += costs.texture * stops
             if cost < least:
                 cost += costs.near_shape * _unlike(scene.half, y >> 1, x >> 1, v >> 1, u >> 1)
             if cost < least:

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from blockmend.concealment.cells import CELL, grown, per_pixel
-from blockmend.concealment.natural.bands import FAINTEST, enlarged, shrunk, smoothed, strengths
+from blockmend.concealment.natural.bands import enlarged, shrunk, smoothed
 from blockmend.concealment.natural.expectation import expected
-from blockmend.concealment.natural.grafting import SCALES, graft
+from blockmend.concealment.natural.grafting import graft
 from blockmend.concealment.natural.lines import grain_of, join_lines
 from blockmend.concealment.natural.mosaic import Layer, lay
 from blockmend.concealment.natural.search import SIDE, Scene, find_shifts
+from blockmend.concealment.natural.traits import looks_of, opponents, textures_of
 from blockmend.concealment.scale import WHITE
 from blockmend.concealment.windows import Box, cover
 from blockmend.core.types import Array, Bools, Floats
@@ -24,8 +25,6 @@ MARGIN = 3
 FINE_FADE, COARSE_FADE, SEARCH_FADE = 2, 4, 3
 # How far the scene moves from the smooth fill to the mosaic of the round before.
 REDRAWN = 0.7
-# A preview that is twice as busy in one place as in another differs as by this many levels.
-LEVELS_PER_STOP = 24.0
 
 
 class Region(NamedTuple):
@@ -43,6 +42,19 @@ class Region(NamedTuple):
     """The cells that lost nothing."""
 
 
+class Plan(NamedTuple):
+    """For each cell, (rows, columns, ...)."""
+
+    wanted: Bools
+    """The holes, and a ring around them that ties the sources to what was received."""
+    shifts: Array
+    """How many pixels down and across the source lies."""
+    textures: Floats
+    """What is expected, as from `textures_of`."""
+    wide: Floats
+    """From 0 in a narrow hole to 1 in a wide one."""
+
+
 def add_texture(region: Region) -> None:
     """Change the region's lost pixels in place."""
     holes, received = region.amounts > 0, region.received
@@ -51,33 +63,53 @@ def add_texture(region: Region) -> None:
         return
     planes, lost = _whole_cells(region.pixels), _whole_cells(region.lost[..., None])[0]
     lost &= holes.repeat(CELL, 0).repeat(CELL, 1)
-    wanted, grey = grown(holes), planes.mean(0)
-    grain = grain_of(grey, received)
-    join_lines(planes, lost, wanted & received, grain)
+    grain = grain_of(planes.mean(0), received)
+    join_lines(planes, lost, grown(holes) & received, grain)
     half = shrunk(planes)
-    depth = ndimage.distance_transform_edt(~received).astype(np.float32)
-    behind = None if region.backdrop is None else shrunk(_whole_cells(region.backdrop))
-    looks = _looks(half if behind is None else behind, sharp=behind is not None)
-    stops = expected(_stops(grey, received), looks, received, grain.coherence, depth, wanted)
     shading = enlarged(enlarged(smoothed(smoothed(shrunk(shrunk(half))), 2)))
-    scene = Scene(*_shapes(half, behind), looks, stops, usable)
+    measured = textures_of(planes.mean(0), half, grain.coherence, received)
+    plan = _plan(region, half, shading, lost, measured, grain.coherence, usable)
+    _paint(region, planes, half, shading, lost, plan)
+
+
+def _plan(
+    region: Region,
+    half: Floats,
+    shading: Floats,
+    lost: Bools,
+    measured: Floats,
+    coherence: Floats,
+    usable: Bools,
+) -> Plan:
+    wanted = grown(region.amounts > 0)
+    depth = ndimage.distance_transform_edt(~region.received).astype(np.float32)
+    behind = None if region.backdrop is None else shrunk(_whole_cells(region.backdrop))
+    looks = looks_of(half if behind is None else behind, sharp=behind is not None)
+    textures = expected(measured, looks, region.received, coherence, depth, wanted)
+    scene = Scene(*_shapes(half, behind), looks, textures, usable)
     detail, share = Layer(half - shading, 1, SEARCH_FADE), lost[::2, ::2] * np.float32(REDRAWN)
     for shifts in find_shifts(scene, wanted, depth):
         # Drawn into the scene, the sources of neighbouring cells come to agree.
         laid = lay(detail, shifts, wanted, Box(0, wanted.shape[0], 0, wanted.shape[1]))
         scene.half[:], scene.quarter[:] = _shapes(half + share * (laid - detail.planes), behind)
-
     wide = np.interp(grown(depth, WIDE_DEPTHS[1]), WIDE_DEPTHS, (0, 1)).astype(np.float32)
+    return Plan(wanted, shifts, textures, wide)
+
+
+def _paint(
+    region: Region, planes: Floats, half: Floats, shading: Floats, lost: Bools, plan: Plan
+) -> None:
+    """A copy takes on the `shading` of its new place. `planes` is used up."""
     low = smoothed(smoothed(half), 2)
     planes -= enlarged(low)
     fine, coarse = Layer(planes, 0, FINE_FADE), Layer(low - shading, 1, COARSE_FADE)
-    for box in cover(holes, MARGIN):
-        window = box.padded(MARGIN, wanted.shape)
-        place, halved = window.slices(CELL), window.slices(CELL // 2)
+    for box in cover(region.amounts > 0, MARGIN):
+        window = box.padded(MARGIN, plan.wanted.shape)
+        place, halved, cells = (window.slices(side) for side in (CELL, CELL // 2, 1))
         fill = planes[:, *place] + enlarged(low[:, *halved])
-        mosaic = lay(fine, shifts, wanted, window)
-        mosaic += enlarged(lay(coarse, shifts, wanted, window) + shading[:, *halved])
-        added = graft(fill, mosaic, lost[place], stops[window.slices()], wide[window.slices()])
+        mosaic = lay(fine, plan.shifts, plan.wanted, window)
+        mosaic += enlarged(lay(coarse, plan.shifts, plan.wanted, window) + shading[:, *halved])
+        added = graft(fill, mosaic, lost[place], plan.textures[cells], plan.wide[cells])
         fill += added * per_pixel(region.amounts, *place)
         _store(region.pixels, lost, box, fill[:, *box.within(window).slices(CELL)])
 
@@ -96,38 +128,8 @@ def _store(pixels: Floats, lost: Bools, box: Box, planes: Floats) -> None:
     )
 
 
-def _looks(half: Floats, *, sharp: bool) -> Floats:
-    """Each cell's colour; and its contrast, if the hole is as `sharp` as the rest."""
-    means = shrunk(shrunk(half))
-    colours = _opponents(smoothed(means))
-    if not sharp:
-        return _by_cell(colours)
-    power = smoothed(smoothed(np.square(_opponents(means, 1) - colours[:1])), 2)
-    contrast = np.log2(power + FAINTEST) * np.float32(LEVELS_PER_STOP / 2)
-    return _by_cell(np.concatenate([colours, contrast]))
-
-
-def _stops(grey: Floats, received: Bools) -> Floats:
-    """(rows, columns, bands): the logarithm of each band's strength around each received cell."""
-    weight = smoothed(received[None].astype(np.float32)) + np.float32(1e-6)
-    power = smoothed(strengths(grey, SCALES) * received) / weight
-    return _by_cell(np.log2(power + FAINTEST) / 2)
-
-
 def _shapes(half: Floats, behind: Floats | None) -> tuple[Floats, Floats]:
     """What `Scene` holds at half and at quarter size."""
     rim = (0, 0), (SIDE // 2,) * 2, (SIDE // 2,) * 2
     half = half if behind is None else half + behind - np.float32(WHITE / 2)
-    return np.pad(_opponents(half, 1), rim, "edge"), np.pad(_opponents(shrunk(half)), rim, "edge")
-
-
-def _opponents(planes: Floats, count: int = 3) -> Floats:
-    """Brightness and two colour differences: the first cosines over the channels."""
-    channels = len(planes)
-    angles = np.outer(np.arange(3), np.arange(channels) + 0.5) * np.pi / channels
-    matrix = (np.cos(angles) * [[1], [2], [2]] / channels).astype(np.float32)
-    return np.tensordot(matrix[: min(count, channels)], planes - np.float32(WHITE / 2), 1)
-
-
-def _by_cell(planes: Array) -> Floats:
-    return np.ascontiguousarray(planes.transpose(1, 2, 0), np.float32)
+    return np.pad(opponents(half, 1), rim, "edge"), np.pad(opponents(shrunk(half)), rim, "edge")

@@ -15,7 +15,7 @@ from blockmend.formats.jpeg.fill.partial import LEVEL_BIT
 
 # Pixels of received picture that a method gets to see around a hole: twice its thickness, within
 # these bounds.
-CONTEXT, MOST_CONTEXT = 32, 768
+CONTEXT, MOST_CONTEXT = 32, 384
 # A lost end fades this far towards grey, over this share of the picture's height.
 FADE_SHARE, FADE_HEIGHTS = 0.8, 0.15
 # A preview helps with holes at least this many of its own pixels high, and this many of ours.
