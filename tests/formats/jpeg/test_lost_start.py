@@ -110,6 +110,20 @@ def test_further_faults_behind_the_lost_start():
     assert result.mask.mean() < 0.35
 
 
+def test_data_beyond_a_stripe_of_noise_is_kept():
+    file = jpeg(photo("astronaut"), quality=97, restart_marker_rows=1)
+    noise = np.random.default_rng(1).bytes(len(file) // 4)
+    damaged = replaced(ransomed(file, 0.05), inside(file, 0.55), len(noise), noise)
+    result = repair(damaged, reference=file[:1000])
+    assert not result.mask[[128, -16]].any()
+    assert psnr(pillow(file)[~result.mask], result.image[~result.mask]) > 33
+
+
+def test_a_progressive_file_is_named_as_such():
+    with pytest.raises(blockmend.BlockmendError, match="progressive JPEG whose header is gone"):
+        repair(ransomed(jpeg(PHOTO, progressive=True)))
+
+
 @pytest.mark.parametrize(
     ("reference", "noticed"),
     [

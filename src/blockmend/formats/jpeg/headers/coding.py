@@ -1,23 +1,26 @@
 """Corrects a header that is well formed, but under which the data makes no picture."""
 
-from collections.abc import Iterator
+import functools
 from dataclasses import replace
 
 import numpy as np
 
 from blockmend.core.types import Finding
 from blockmend.formats.jpeg.codec.huffman import AC, DC, STANDARD, Table
-from blockmend.formats.jpeg.codec.segments import DHT
+from blockmend.formats.jpeg.codec.segments import DHT, SOF0
 from blockmend.formats.jpeg.codec.structure import Structure
 from blockmend.formats.jpeg.headers import framing
 from blockmend.formats.jpeg.headers.evidence import trial
-from blockmend.formats.jpeg.headers.outline import Flip, Outline, flips
+from blockmend.formats.jpeg.headers.outline import NAMES, Outline, flips
+from blockmend.formats.jpeg.headers.steps import LARGEST_DC
 from blockmend.formats.jpeg.headers.words import Wrong
 
 Corrected = tuple[Structure, Finding]
 # A table that differs from a standard one in no more bytes than this may have been that.
 MOST_HIT_BYTES = 16
 LARGEST_DC_SYMBOL = 15
+# A wrong symbol may be there twice, and out of order with the one before and the one after.
+MOST_DISORDER_OF_A_BIT = 3
 
 
 def with_standard_tables(structure: Structure, sure_only: bool) -> Corrected | None:
@@ -54,23 +57,37 @@ def is_malformed(table: Table, kind: int) -> bool:
 
 def with_bit_undone(structure: Structure, outline: Outline) -> Corrected | None:
     """With the bit changed, in the sampling, a choice of tables or a code, that helps most."""
-    is_own = any(table not in STANDARD.values() for table in outline.huffman.values())
-    candidates = (f for f in flips(structure.data, outline, is_own) if _is_tidy(f, outline))
-    found = framing.best_flip(structure.data, candidates)
-    return found and (found[0], framing.bit_finding(found[1]))
+    disorder = _all_disorder(outline)
+    changes = flips(structure.data, outline, with_symbols=_has_own_tables(outline))
+    tidy = (one for one in changes if _all_disorder(one.outline) <= disorder)
+    return framing.best_flip(structure.data, tidy)
 
 
-def with_symbols_in_order(structure: Structure, outline: Outline) -> Iterator[Corrected]:
-    """With each bit changed that brings order to a table made for this picture."""
-    disorder = sum(map(_disorder, outline.huffman.items()))
-    if 0 < disorder <= 3 and any(t not in STANDARD.values() for t in outline.huffman.values()):
-        tidy = [
-            flip
-            for flip in flips(structure.data, outline, with_symbols=True)
-            if flip.segment.marker == DHT and not sum(map(_disorder, flip.outline.huffman.items()))
-        ]
-        if found := framing.best_flip(structure.data, tidy):
-            yield found[0], framing.bit_finding(found[1])
+def with_symbols_in_order(structure: Structure, outline: Outline) -> Corrected | None:
+    """With the bit changed that brings order to a table made for this picture."""
+    if not _has_own_tables(outline) or not 0 < _all_disorder(outline) <= MOST_DISORDER_OF_A_BIT:
+        return None
+    changes = flips(structure.data, outline, with_symbols=True)
+    tidy = (one for one in changes if one.segment.marker == DHT and not _all_disorder(one.outline))
+    return framing.best_flip(structure.data, tidy)
+
+
+def with_eight_bits(structure: Structure) -> Corrected | None:
+    """If it claims 12 bits a sample, but uses just the middle sixteenth that 8 would fill."""
+    frame, scan = structure.frame, structure.scans[0]
+    if frame is None or frame.precision == 8 or not scan.carries_levels:
+        return None
+    tried = trial.of_first_scan(structure, trial.stretch(structure.markers, scan.start, scan.stop))
+    steps = tried.steps[tried.coding.grid.channels, 0].astype(int) << scan.header.shift
+    levels = (np.abs(tried.sequence.blocks[..., 0].astype(int)) - 1) * steps
+    if not levels.size or levels.max() > LARGEST_DC:
+        return None
+    # A flat grey picture fits both, and is believed unless its kind of frame has no 12 bits.
+    is_baseline = any(part.marker == SOF0 for part in structure.segments)
+    if not is_baseline and levels.max() < LARGEST_DC / 8:
+        return None
+    finding = Wrong.BIT.at(segment=NAMES[SOF0])
+    return replace(structure, frame=replace(frame, precision=8)), finding
 
 
 def with_interval_from_data(structure: Structure) -> Corrected | None:
@@ -96,17 +113,17 @@ def with_interval_from_data(structure: Structure) -> Corrected | None:
     return replace(structure, scans=scans), Wrong.INTERVAL.at(interval=interval)
 
 
-def _is_tidy(flip: Flip, own: Outline) -> bool:
-    changed = (item for item in flip.outline.huffman.items() if own.huffman.get(item[0]) != item[1])
-    return all(
-        _disorder(item) <= _disorder((item[0], own.huffman.get(item[0], item[1])))
-        for item in changed
-    )
+def _has_own_tables(outline: Outline) -> bool:
+    return any(table not in STANDARD.values() for table in outline.huffman.values())
 
 
-def _disorder(item: tuple[tuple[int, int], Table]) -> int:
+def _all_disorder(outline: Outline) -> int:
+    return sum(_disorder(table, kind) for (kind, _), table in outline.huffman.items())
+
+
+@functools.lru_cache(maxsize=64)
+def _disorder(table: Table, kind: int) -> int:
     """Encoders list each symbol once, and most list those of one length in rising order."""
-    (kind, _), table = item
     symbols = np.frombuffer(table.symbols, np.uint8).astype(int)
     # The longest codes were shortened to fit, and are in no order.
     falls = (np.diff(symbols) < 0) & (np.diff(table.lengths) == 0) & (table.lengths[1:] < 15)

@@ -23,18 +23,14 @@ _EXIF = b"Exif\0\0"
 
 def with_bit_undone(data: bytes, own: Outline) -> tuple[Structure, Finding] | None:
     """The file with the one bit changed that makes a flawed header flawless, if there is one."""
-    found = best_flip(data, (flip for flip in flips(data, own) if _is_likely(flip, own)))
-    return found and (found[0], bit_finding(found[1]))
+    return best_flip(data, (flip for flip in flips(data, own) if _is_likely(flip, own)))
 
 
-def bit_finding(flip: Flip) -> Finding:
-    return Wrong.BIT.at(flip.byte, segment=NAMES[flip.segment.marker])
-
-
-def best_flip(data: bytes, candidates: Iterable[Flip]) -> tuple[Structure, Flip] | None:
+def best_flip(data: bytes, candidates: Iterable[Flip]) -> tuple[Structure, Finding] | None:
     """Of those under which the data decodes, the one that makes most sense of it."""
     codings: dict[object, Flip] = {}
-    for flip in candidates:
+    # Of changes under which the data decodes alike, the first wins.
+    for flip in sorted(candidates, key=lambda flip: flip.outline.oddities):
         new = flip.outline
         assert new.frame is not None
         coding = (new.frame.components, new.frame.progressive, new.scan, *new.huffman.items())
@@ -48,10 +44,17 @@ def best_flip(data: bytes, candidates: Iterable[Flip]) -> tuple[Structure, Flip]
             continue
         stream = trial.stretch(head.markers, head.scans[0].start, head.scans[0].stop)
         tried = trial.of_first_scan(head, stream, TRIAL_MCUS)
-        score = (round(1 - tried.broken_share, 3), tried.merit) if tried.decodes else (0.0, 0.0)
+        score = (
+            (round(1 - tried.broken_share, 3), round(tried.merit, 2))
+            if tried.decodes
+            else (0.0, 0.0)
+        )
         if score > best:
             best, chosen = score, flip
-    return (parse(Markers(chosen.applied(data))), chosen) if chosen else None
+    if chosen is None:
+        return None
+    finding = Wrong.BIT.at(chosen.byte, segment=NAMES[chosen.segment.marker])
+    return parse(Markers(chosen.applied(data))), finding
 
 
 def _is_likely(flip: Flip, own: Outline) -> bool:

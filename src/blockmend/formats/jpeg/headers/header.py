@@ -1,5 +1,6 @@
 """Settles on a file's own header, corrected where its data shows it to be wrong."""
 
+import functools
 from dataclasses import dataclass, field
 
 from blockmend.core.errors import UnreadableError
@@ -17,6 +18,8 @@ from blockmend.formats.jpeg.recovery import examine
 from blockmend.formats.jpeg.recovery.analysis import analyse
 from blockmend.formats.jpeg.recovery.examine import Examined
 
+# A change that leaves faults in the data must do this many times better than the file's own header.
+BETTER = 2.0
 _METADATA_NAMES = (b"Exif\0\0", b"ICC_PROFILE\0", b"http://ns.adobe.com/xap", b"JFIF\0")
 
 
@@ -98,8 +101,12 @@ def settle(structure: Structure, max_pixels: int) -> Header:
         structure, findings = _framed(structure)
     if not structure.is_complete:
         raise HeaderLostError(data)
-    if found := coding.with_standard_tables(structure, sure_only=True):
-        structure, findings = found[0], [*findings, found[1]]
+    for correct in (
+        functools.partial(coding.with_standard_tables, sure_only=True),
+        coding.with_eight_bits,
+    ):
+        if found := correct(structure):
+            structure, findings = found[0], [*findings, found[1]]
     if (frame := structure.frame) and not 0 < _area(structure) <= max_pixels:
         if found := _sized(structure, _samples(structure), max_pixels):
             structure, findings = found[0], [*findings, found[1]]
@@ -147,30 +154,32 @@ def _flaws(structure: Structure) -> list[Finding]:
 
 
 def _fitted(own: Header, max_pixels: int) -> Header:
-    """For data with faults: the header with whatever change makes sense of them, if one does."""
+    """For data with faults: the header with whatever changes make sense of them, if any do."""
     outline = Outline.of(own.structure.data)
-    changes = [coding.with_standard_tables(own.structure, sure_only=False)]
-    changes += coding.with_symbols_in_order(own.structure, outline) if outline.scan else []
-    for tables in filter(None, changes):
-        other = own.corrected(*tables)
-        if other.is_sound or 2 * _trouble(other) < _trouble(own):
-            own = other
+    own = _with_likeliest_tables(own, outline)
     if own.is_sound:
         return own
     samples = _samples(own.structure)
-    if (
-        not _shows_rows(samples)
-        and outline.scan
-        and (change := coding.with_bit_undone(own.structure, outline))
-    ):
-        other = own.corrected(*change)
-        if other.is_sound or _shows_rows(_samples(other.structure)):
-            own, samples = other, _samples(other.structure)
+    fits = any(one.decodes and one.rims.confirms(one.coding.grid.columns) for one in samples)
+    if not fits and outline.scan and (change := coding.with_bit_undone(own.structure, outline)):
+        other, theirs = own.corrected(*change), _samples(change[0])
+        if other.is_sound or (_shows_rows(theirs) and _merit(theirs) > BETTER * _merit(samples)):
+            own, samples = other, theirs
     if not own.is_sound and (change := coding.with_interval_from_data(own.structure)):
         own = own.corrected(*change)
     if not own.is_sound and (change := _sized(own.structure, samples, max_pixels)):
         own = own.corrected(*change)
     own.doubtful = not own.is_sound and not _shows_rows(samples)
+    return own
+
+
+def _with_likeliest_tables(own: Header, outline: Outline) -> Header:
+    changes = [coding.with_standard_tables(own.structure, sure_only=False)]
+    changes += [coding.with_symbols_in_order(own.structure, outline)] if outline.scan else []
+    for change in filter(None, changes):
+        other = own.corrected(*change)
+        if other.is_sound or BETTER * _trouble(other) < _trouble(own):
+            return other
     return own
 
 
@@ -193,7 +202,8 @@ def _with_steps_restored(header: Header) -> Header:
     structure, frame = header.structure, header.structure.frame
     assert frame is not None
     if frame.progressive or len(structure.scans) > 1:
-        picture = analyse(structure, header.first).picture()
+        # Under a wrong step, the search for faults would find some, and move blocks.
+        picture = analyse(steps.with_first_guess(structure)).picture()
         blocks = picture.blocks.reshape(frame.grid.count, -1, picture.blocks.shape[1])
     else:
         blocks = size.whole_scan(structure, 2 * _area(structure)).sequence.blocks
@@ -209,6 +219,10 @@ def _samples(structure: Structure) -> list[Trial]:
 
 def _shows_rows(samples: list[Trial]) -> bool:
     return any(sample.decodes and sample.rims.row_length for sample in samples)
+
+
+def _merit(samples: list[Trial]) -> float:
+    return sum(sample.merit for sample in samples)
 
 
 def _trouble(header: Header) -> int:

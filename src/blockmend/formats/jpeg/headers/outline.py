@@ -45,7 +45,8 @@ class Outline:
     scan: ScanHeader | None = None
     """None unless all is in order up to the data."""
     huffman: dict[tuple[int, int], Table] = field(default_factory=dict)
-    quantisers: set[int] = field(default_factory=set)
+    quantisers: list[int] = field(default_factory=list)
+    """Their numbers, in the order of the file."""
     interval: int = 0
 
     @classmethod
@@ -63,10 +64,22 @@ class Outline:
                 break
         return outline
 
+    @property
+    def oddities(self) -> int:
+        """In how many ways it departs from how nearly all encoders number things."""
+        assert self.frame is not None
+        assert self.scan is not None
+        names = [c.identifier for c in self.frame.components]
+        tables = [c.table for c in self.frame.components]
+        numberings = (names, self.quantisers, tables, self.scan.components, self.scan.table_numbers)
+        unused = set(self.quantisers) - set(tables)
+        unusual = names != list(range(1, len(names) + 1))
+        return sum(list(one) != sorted(one) for one in numberings) + len(unused) + unusual
+
     def _take(self, segment: Segment) -> bool:
         marker, body = segment.marker, segment.body
         if marker == DQT and (quantisers := segments.parse_quantisers(body)):
-            self.quantisers |= set(quantisers)
+            self.quantisers += quantisers
         elif marker == DHT and (tables := segments.parse_huffman(body)):
             self.huffman |= tables
             return len(body) == sum(1 + LONGEST_CODE + len(t.symbols) for t in tables.values())
@@ -116,7 +129,7 @@ def flips(data: bytes, own: Outline, with_symbols: bool = False) -> Iterator[Fli
     # No header reaches further than the last scan header that could be its own.
     head = data[: data.rfind(b"\xff\xda\0", 0, own.stop + (1 << 18)) + 32] if not own.scan else b""
     head = max(head, data[: own.stop + 1024], key=len)
-    for byte in sorted(places):
+    for byte in sorted(at for at in places if at < len(head)):
         for bit in range(8):
             outline = Outline.of(_flipped(head, byte, bit))
             if outline.scan and byte < outline.stop:

@@ -59,9 +59,8 @@ def whole_scan(structure: Structure, max_pixels: int) -> Trial:
     scan, frame = structure.scans[0], structure.frame
     assert frame is not None
     grid = frame.scan_grid(scan.header.components)
-    most = int(max_pixels / (grid.mcu_height * grid.mcu_width))
     stream = trial.stretch(structure.markers, scan.start, scan.stop)
-    return trial.of_first_scan(structure, stream, min(most, len(stream.words) * 4))
+    return trial.of_first_scan(structure, stream, trial.room(stream, grid, max_pixels))
 
 
 def _one_bit_off(frame: Frame) -> list[Frame]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.entropy.stream import zero_runs
 from blockmend.formats.jpeg.codec.extent import PICTURE_START, Markers
 from blockmend.formats.jpeg.codec.segments import APP1, APP2, EOI
@@ -16,6 +17,8 @@ MOST_PICTURES = 16
 # and these are the counts of the rest. A hit in a scan makes an end marker now and then.
 OTHER_MARKER, END_MARKER, SCAN_HEADER = -1.5, -40.0, 6.0
 LEAST_SCORE = 3
+# So many in a row are scan data beyond doubt, however much noise lies between it and the rest.
+SURE_RUN = 12
 _SCAN_HEADER = re.compile(rb"\xff\xda\x00(?:\x08\x01|\x0a\x02|\x0c\x03|\x0e\x04)")
 _GAIN_MAP = re.compile(rb"hdrgm:|HDRGainMap|iso:ts:21496")
 
@@ -94,6 +97,7 @@ def largest_span(markers: Markers, pictures: list[Inner], outside: bool = False)
             first, last = low + stop - int(sums[stop::-1].argmin()), low + stop
     if best < LEAST_SCORE:
         return None
+    first, last = _bridged(scores, codes, first, last, cuts)
     while last < len(codes) - 1 and codes[last] == 0xFF and codes[last + 1] in (0xFF, EOI):
         last += 1
     stop = int(offsets[last]) if last < len(codes) else len(data)
@@ -104,3 +108,20 @@ def largest_span(markers: Markers, pictures: list[Inner], outside: bool = False)
     start = int(offsets[first - 1]) + 1 + (codes[first - 1] != 0xFF) if first else 0
     start = max([int(start), *(end for _, end in zero_runs(data, start, sure))])
     return Span(min(start, sure), sure, stop, opened=False, closed=closed)
+
+
+def _bridged(scores: Array, codes: Array, first: int, last: int, cuts: Array) -> tuple[int, int]:
+    """The markers of a span, with the scan data beyond stripes of noise, up to an end marker."""
+    part = int(np.searchsorted(cuts, first, "right"))
+    low, high = int(cuts[part - 1]), int(cuts[part])
+    runs = low + np.flatnonzero(np.diff(scores[low:high] > 0, prepend=False, append=False))
+    starts, stops = runs.reshape(-1, 2)[np.diff(runs)[::2] >= SURE_RUN].T.tolist()
+    for start, stop in zip(starts[::-1], stops[::-1], strict=True):
+        if stop < first and codes[stop] == EOI:
+            break
+        first = min(first, start)
+    for stop in stops:
+        if stop > last and codes[last] == EOI:
+            break
+        last = max(last, stop)
+    return first, last

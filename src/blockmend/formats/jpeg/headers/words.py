@@ -55,11 +55,12 @@ class Lost(Flaw):
     REBUILT = (
         "header",
         "its header is damaged or gone",
-        "took the Huffman tables from {lender}, and found the size to be {size}",
+        "took the Huffman tables from {codes}, the quantisation tables from {steps}, and the size,"
+        " {size}, from {sizer}",
     )
-    MISFIT = "reference", "the reference has {difference} than this picture", "went by the data"
+    MISFIT = "reference", "no reference has this picture's {difference}", "went by the data"
     START = "missing", "the start of the picture's data is gone", "filled {count:,} {size} blocks"
-    JUNK = "inserted", "{count:,} bytes after the picture are not part of it", "left them out"
+    TRAILER = "inserted", "{count:,} bytes follow the end of the picture", "left them out"
     STEPS = (
         "uncertain",
         "the quantisation tables are a guess, so contrast and colour may be off",

@@ -10,7 +10,7 @@ from blockmend.formats.jpeg.codec.entropy import sequence
 from blockmend.formats.jpeg.codec.entropy.sequence import Coding, Sequence
 from blockmend.formats.jpeg.codec.entropy.stream import Stream, unstuff, zero_runs
 from blockmend.formats.jpeg.codec.extent import Markers
-from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, Frame
+from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, Frame, Grid
 from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.codec.structure import Scan, Structure
 from blockmend.formats.jpeg.headers.evidence.rims import Rims
@@ -108,6 +108,11 @@ def stretch(markers: Markers, start: int, stop: int) -> Stream:
     """The bits of a span, without its blank parts."""
     runs = zero_runs(markers.data, start, stop)
     return unstuff(markers, start, stop, [run for run in runs if run[1] - run[0] >= SHORTEST_BLANK])
+
+
+def room(stream: Stream, grid: Grid, max_pixels: int) -> int:
+    """The most MCUs to decode when no header says how many there are. Each takes a byte or so."""
+    return min(int(max_pixels / (grid.mcu_height * grid.mcu_width)), 8 * len(stream.words))
 
 
 def coding_of(frame: Frame, scan: Scan) -> Coding:

@@ -1,13 +1,12 @@
-"""Where surviving MCUs begin, and the size of the picture that they belong to."""
+"""The size of the picture that headerless data belongs to."""
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.frame import Grid
-from blockmend.formats.jpeg.headers.evidence.trial import Trial
+from blockmend.formats.jpeg.headers.evidence import padding
+from blockmend.formats.jpeg.headers.lost.survivors import Survivors
 
 # Height over width, of the shapes that cameras write.
 SHAPES = (3 / 4, 2 / 3, 9 / 16, 1, 4 / 5, 4 / 3, 3 / 2, 16 / 9, 5 / 4)
@@ -15,10 +14,8 @@ SHAPES = (3 / 4, 2 / 3, 9 / 16, 1, 4 / 5, 4 / 3, 3 / 2, 16 / 9, 5 / 4)
 SHAPE_BONUS = 3.0
 # What is lost held at most this many times more MCUs for its bytes than the rows that follow it.
 MOST_DENSITY = 4.0
-# An MCU decoded from junk meets the one below this many times worse than the picture's own do.
-JUNK_RATIO, NOISE_LEVELS = 3.0, 1.5
-# A Huffman decoder that starts anywhere is in step within so many MCUs, nearly always.
-SETTLING_MCUS = 32
+# The count of MCUs in data with faults may be off by this share.
+FALSE_SHARE = 0.25
 LARGEST_SIDE = 65500
 
 
@@ -36,24 +33,34 @@ class Extent:
     below: Array
     """How likely each number of unused lines is, in nats."""
     beside: Array
+    slack: float
+    """The share of the MCUs that may be false."""
+
+    @classmethod
+    def of(cls, survivors: Survivors, steps: Array) -> "Extent":
+        blocks, grid, columns = survivors.blocks, survivors.grid, survivors.columns
+        ends_well = survivors.span.closed and survivors.whole.ends_flush
+        unused = padding.scores(blocks if ends_well else blocks[:0], grid, steps, columns)
+        slack = 0.0 if survivors.is_one_run else FALSE_SHARE
+        return cls(grid, columns, survivors.count, survivors.lost, *unused, slack)
 
     @property
     def least_rows(self) -> int:
         return math.ceil(self.count / self.columns)
 
-    def admits(self, width: int, height: int, slack: float = 0.0) -> bool:
-        """Whether the data can be from a picture of this size, if `slack` of its MCUs are false."""
+    def admits(self, width: int, height: int) -> bool:
+        """Whether the data can be from a picture of this size."""
         columns, rows = (
             math.ceil(width / self.grid.mcu_width),
             math.ceil(height / self.grid.mcu_height),
         )
-        gone = rows * columns - self.count
+        gone, false = rows * columns - self.count, self.slack * self.count
         most = (
             math.inf
             if self.lost is None
             else MOST_DENSITY * self.lost + 2 * columns * (self.lost > 0)
         )
-        return columns == self.columns and -slack * self.count <= gone <= most + slack * self.count
+        return columns == self.columns and -false <= gone <= most + false
 
     def guess(self, shapes: list[float]) -> tuple[int, int]:
         """The likeliest size: in one of these shapes, else in a usual one, else just the data's."""
@@ -79,31 +86,3 @@ class Extent:
         ):
             return exact
         return round((height + unused) / high) * high - unused
-
-
-def first_sound_mcu(whole: Trial, columns: int, sure_bit: int) -> int:
-    """How many MCUs at the start were decoded from junk, or out of step.
-
-    The data is known to be the picture's own from `sure_bit` on.
-    """
-    decoded = whole.sequence
-    reach = min(int(np.searchsorted(decoded.spans[:, 0], sure_bit)) + SETTLING_MCUS, len(decoded))
-    first = int(np.flatnonzero(np.append(True, decoded.faulty[:reach]))[-1])
-    # Up to the first restart marker, levels are off by an unknown amount, so it is left out.
-    steps = (whole.rims.top[columns:] - whole.rims.bottom[:-columns])[first : reach + 2 * columns]
-    if len(decoded.firsts) > 2:
-        steps = steps - steps.mean(1, keepdims=True)
-    misfits = np.abs(steps).mean(1) + NOISE_LEVELS
-    count = min(reach - first, len(misfits) - columns)
-    if count <= 0:
-        return first
-    gains = np.log(misfits[:count] / misfits[columns : columns + count] / JUNK_RATIO)
-    # The right MCU gains a little less than nothing, so junk that happens to fit is outweighed.
-    totals = np.append(0, np.cumsum(np.clip(gains, -0.3, 2)))
-    return first + int(totals.argmax())
-
-
-def mcus_before(whole: Trial, first: int, columns: int, offset: int) -> float:
-    """How many MCUs so many bytes would hold, at the rate of the first rows that survive."""
-    spans = whole.sequence.spans[first : first + 4 * columns]
-    return 8 * offset * len(spans) / max(float(spans[-1, 1] - spans[0, 0]), 1)

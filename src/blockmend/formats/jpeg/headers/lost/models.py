@@ -16,7 +16,8 @@ from blockmend.formats.jpeg.codec.huffman import Table
 from blockmend.formats.jpeg.codec.quantisers import by_quality
 from blockmend.formats.jpeg.codec.segments import APP14, ScanHeader, Segment
 from blockmend.formats.jpeg.codec.structure import Structure, parse, tables_for
-from blockmend.formats.jpeg.headers.evidence.trial import Trial
+from blockmend.formats.jpeg.headers.evidence.trial import SAMPLE_MCUS, Trial, stretch
+from blockmend.formats.jpeg.headers.spans import Span
 
 # Blocks of luma across and down an MCU, the commonest first.
 SAMPLINGS = ((2, 2), (2, 1), (1, 1), (1, 2), (4, 1), (4, 2))
@@ -43,7 +44,7 @@ class Model:
     """The segment that names its colour space, if it has one."""
     luma_chroma: bool = True
 
-    def trial(self, stream: Stream, most_mcus: int = Trial.most_mcus) -> Trial:
+    def trial(self, stream: Stream, most_mcus: int = SAMPLE_MCUS) -> Trial:
         count = len(self.frame.components)
         usual = by_quality(TRIAL_QUALITY)[np.minimum(np.arange(count), 1)]
         steps = usual if self.steps is None else self.steps
@@ -93,7 +94,7 @@ def of_remains(remains: Structure) -> Model:
     count, defined = len(frame.components), remains.defined
     own = [defined.quantisers.get(c.table) for c in frame.components]
     steps = [table for table in own if table is not None and table.all()]
-    lender = "what is left of it" if defined.huffman else Model.lender
+    lender = "what is left of it" if defined.huffman or steps or frame.width else Model.lender
     tables = _defined(tables_for(usual_scan(count), defined.huffman))
     return Model(frame, tables, np.stack(steps) if len(steps) == count else None, lender)
 
@@ -123,6 +124,18 @@ def likeliest(named: list[Model], samples: list[Stream]) -> tuple[Model, int] | 
         if columns and votes[columns] > best * (1 if number < len(named) else UNNAMED_MARGIN):
             best, found = votes[columns], (model, columns)
     return found
+
+
+def by_count(named: list[Model], markers: Markers, span: Span) -> tuple[Model, int] | None:
+    """For a picture too small or plain to show its rows: a model that it fills exactly."""
+    stream = stretch(markers, span.start, span.stop)
+    for model in named:
+        grid = model.frame.grid
+        if 0 < grid.count <= SAMPLE_MCUS:
+            tried = model.trial(stream, 2 * grid.count)
+            if tried.is_regular and len(tried.sequence) == grid.count:
+                return model, grid.columns
+    return None
 
 
 def _variants(named: list[Model]) -> Iterator[Model]:

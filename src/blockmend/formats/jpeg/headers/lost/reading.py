@@ -1,6 +1,7 @@
 """Makes the most of a file that has no usable header: its picture, a small copy, or the truth."""
 
 import contextlib
+import re
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from blockmend.formats.jpeg.codec.extent import Markers, is_scan_data
 from blockmend.formats.jpeg.codec.structure import Structure, parse
 from blockmend.formats.jpeg.headers import spans
 from blockmend.formats.jpeg.headers.lost import models
-from blockmend.formats.jpeg.headers.lost.rebuild import Rebuilt, rebuild
+from blockmend.formats.jpeg.headers.lost.placing import Rebuilt
+from blockmend.formats.jpeg.headers.lost.rebuild import rebuild
 from blockmend.formats.jpeg.headers.outline import Outline
 from blockmend.formats.jpeg.headers.words import Lost
 
@@ -22,6 +24,8 @@ NEEDS_REFERENCE = "give an intact picture from the same camera with --reference 
 NOISE_MARKERS = 4
 # In bytes. Less than this after the last sound segment is the rest of a header at most.
 LONGEST_TABLES = 1024
+# The header of a scan of one band of AC coefficients. A progressive file has several.
+_BAND_HEADER, FEWEST_BANDS = re.compile(rb"\xff\xda\0\x08\x01..[^\0]", re.DOTALL), 2
 
 
 def rebuilt(data: bytes, options: ReadOptions) -> Rebuilt | None:
@@ -60,6 +64,11 @@ def refusal(data: bytes, options: ReadOptions) -> UnreadableError:
     markers = Markers(data)
     span = spans.largest_span(markers, spans.inner_pictures(data), outside=True)
     if span and is_scan_data(data[span.start : span.stop]):
+        if len(_BAND_HEADER.findall(data)) >= FEWEST_BANDS:
+            return UnreadableError(
+                "it is a progressive JPEG whose header is gone, which blockmend cannot rebuild;"
+                " another copy of the file, even a damaged one, can lend it with --copy (copies=)"
+            )
         if options.reference is not None:
             return UnreadableError(
                 "its JPEG header is gone, and the reference's tables make no picture of its data"

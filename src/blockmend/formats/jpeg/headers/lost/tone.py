@@ -6,7 +6,7 @@ very bright has next to no colour, and much else is nearly grey.
 
 import numpy as np
 
-from blockmend.core.types import Array, Bools
+from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.frame import BLOCK, Grid
 from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.jpeg.codec.pixels import BASIS, TO_RGB
@@ -108,7 +108,7 @@ def shift(picture: Picture, levels: Array) -> None:
 
 
 def match(
-    picture: Picture, present: Bools, previews: list[Preview], *, scale: bool, shift_too: bool
+    picture: Picture, present: Array, previews: list[Preview], *, scale: bool, shift_too: bool
 ) -> Preview | None:
     """The first preview that shows the picture, whose contrast and levels it is given if asked."""
     grid = picture.frame.grid
