@@ -20,9 +20,13 @@ SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
 
 
 def mended(
-    picture: Picture, fill: Filler, trailer: bytes = b"", preview: Preview | None = None
+    picture: Picture,
+    fill: Filler,
+    trailer: bytes = b"",
+    preview: Preview | None = None,
+    restored: bytes | None = None,
 ) -> Mended:
-    """Complete a picture of coefficients and write it as a JPEG."""
+    """Complete a picture of coefficients and write it as a JPEG, unless that is `restored`."""
     invented = picture.missing != 0
     invented[picture.guessed] = True
     frame, cells = picture.frame, picture.cell_mask(invented)
@@ -33,7 +37,7 @@ def mended(
     if mend(picture, fill, preview):
         problem = "the file holds a small copy of the picture"
         findings.append(Finding("preview", problem, "used it to fill the large holes"))
-    data = metadata.with_trailer(encode(picture), picture.metadata, trailer)
+    data = restored or metadata.with_trailer(encode(picture), picture.metadata, trailer)
     # The coefficients are large, so they are only kept when Pillow will not read the file.
     own_pixels = None if display.pillow_reads(frame) else display.by_ourselves(picture)
     return Mended(
@@ -81,15 +85,16 @@ class DamagedJpeg(Received):
         picture: Picture,
         trailer: bytes = b"",
         preview: Preview | None = None,
+        restored: bytes | None = None,
     ) -> None:
         self.findings = tuple(findings)
         self._picture: Picture | None = picture
-        self._trailer, self._preview = trailer, preview
+        self._parts = trailer, preview, restored
         self._mended: Mended | None = None
 
     def mend(self, fill: Filler) -> Mended:
         if self._picture is not None:
-            self._mended = mended(self._picture, fill, self._trailer, self._preview)
+            self._mended = mended(self._picture, fill, *self._parts)
             self._picture = None
         assert self._mended is not None
         return self._mended

@@ -51,9 +51,12 @@ def findings(examined: Examined, solution: Solution, height: int) -> list[Findin
     grid, found = layout.evidence.coding.grid, []
     holes = list(gaps(examined, layout))
     for patch in patches:
-        action = "flipped back the one that fits best"
-        at, rows = layout.evidence.stream.offset(patch.bit), pixel_rows(grid, patch.changed, height)
-        found.append(Finding("flipped-bit", "one bit is wrong", action, at, rows))
+        at, end = map(layout.evidence.stream.offset, (patch.bits.start, patch.bits.stop))
+        words = ("flipped-bit", "one bit is wrong", "flipped back the one that fits best")
+        if not patch.is_flip:
+            problem = f"{end - at:,} bytes do not belong to the picture"
+            words = ("inserted", problem, "left out those that fit best")
+        found.append(Finding(*words, at, pixel_rows(grid, patch.changed, height)))
     patched = {
         at
         for patch in patches

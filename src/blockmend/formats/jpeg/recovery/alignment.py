@@ -32,12 +32,12 @@ def align(ours: bytes, theirs: bytes) -> tuple[list[Dispute], int]:
     disputes: list[Dispute] = []
     at = other = 0
     for _ in range(MOST_ANCHORS):
-        same = _common_prefix(ours, at, theirs, other)
+        same = common_prefix(ours, at, theirs, other)
         at, other = at + same, other + same
         stop, other_stop = _next_anchor(ours, at, theirs, other)
         at_end = stop == len(ours)
         if not at_end:
-            back = _common_prefix(ours[at:stop][::-1], 0, theirs[other:other_stop][::-1], 0)
+            back = common_prefix(ours[at:stop][::-1], 0, theirs[other:other_stop][::-1], 0)
             stop, other_stop = stop - back, other_stop - back
         disputes += _split(ours, range(at, stop), theirs, range(other, other_stop), at_end)
         at, other = stop, other_stop
@@ -46,7 +46,7 @@ def align(ours: bytes, theirs: bytes) -> tuple[list[Dispute], int]:
     return disputes, at - sum(len(dispute.ours) for dispute in disputes)
 
 
-def _common_prefix(ours: bytes, at: int, theirs: bytes, other: int) -> int:
+def common_prefix(ours: bytes, at: int, theirs: bytes, other: int) -> int:
     length = min(len(ours) - at, len(theirs) - other)
     for start in range(0, length, COMPARE_BYTES):
         size = min(COMPARE_BYTES, length - start)

@@ -13,7 +13,7 @@ from blockmend.formats.jpeg.codec.preview import Preview, find_previews
 from blockmend.formats.jpeg.codec.structure import Scan, Structure
 from blockmend.formats.jpeg.recovery import examine, sequential
 from blockmend.formats.jpeg.recovery.examine import Examined
-from blockmend.formats.jpeg.recovery.sequential import ScanReading
+from blockmend.formats.jpeg.recovery.reading import ScanReading
 from blockmend.formats.jpeg.resync import trace
 
 # More stray bytes than this between scans may be a scan that lost its header.
@@ -41,12 +41,21 @@ class Analysis:
     def preview(self) -> Preview | None:
         return next((reading.preview for reading in self.readings if reading.preview), None)
 
+    @property
+    def restored(self) -> bytes | None:
+        """The file as it was before the damage, if nothing was lost and only its scan was hit."""
+        only = self.readings[0] if len(self.readings) == 1 else None
+        return only.restored if only and only.findings == self.findings else None
+
     def explanation(self) -> tuple[str, ...]:
         """What was decided for each scan that carries DC values, and why."""
         lines: list[str] = []
         for reading in self.readings:
             state = "damaged" if reading.findings else "sound, and no seam proves a fault"
             lines.append(f"scan at byte {reading.scan.start}: {state}")
+            for step in reading.reassemblies:
+                spans = ", ".join(f"{span.start}-{span.stop - 1}" for span in step.spans if span)
+                lines.append(f"  joined bytes {spans}; what follows counts bytes in that order")
             if reading.findings:
                 lines += (f"  {line}" for line in trace.lines(reading.solution))
         return tuple(lines)
@@ -119,7 +128,8 @@ def analyse(
     unread = set(frame.grid.components)
     for scan in filter(lambda scan: can_decode(structure, scan), structure.scans):
         unread -= set(scan.header.components)
-        if analysis.add(read_levels(scan)).examined.stop < scan.far_stop:
+        reading = analysis.add(read_levels(scan))
+        if reading.examined.stop < reading.scan.far_stop:
             analysis.end = scan.stop
             break
     if unread:

@@ -131,7 +131,7 @@ def _troubles(analysis: Analysis | None, spans: list[range]) -> list[float]:
     for reading in analysis.readings:
         layout, evidence = reading.layout, reading.layout.evidence
         inside = (stops >= reading.scan.start) & (starts <= reading.examined.stop)
-        if not layout.placed or evidence.coding.grid.rows < 2:
+        if reading.reassemblies or not layout.placed or evidence.coding.grid.rows < 2:
             continue
         fit = np.zeros(len(evidence) + 1)
         fit[layout.mcus[layout.present] + 1] = mcu_fit.unclipped(layout)[layout.present]

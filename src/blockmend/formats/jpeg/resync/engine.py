@@ -11,12 +11,14 @@ from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
 from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.resync.detect import new_cuts, noise, weak_cuts
 from blockmend.formats.jpeg.resync.evidence.guide import Guide, Likeness, most_alike
-from blockmend.formats.jpeg.resync.model.cuts import Cuts
+from blockmend.formats.jpeg.resync.fragments.order import Order
+from blockmend.formats.jpeg.resync.model.cuts import Cuts, Decision
 from blockmend.formats.jpeg.resync.model.layout import Layout
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.params import SEARCH
-from blockmend.formats.jpeg.resync.solve import dc_offsets, flips, run_ends
-from blockmend.formats.jpeg.resync.solve.flips import Patch
+from blockmend.formats.jpeg.resync.params import FRAGMENTS, SEARCH
+from blockmend.formats.jpeg.resync.patches import flips, splices
+from blockmend.formats.jpeg.resync.patches.judge import Patch, offset_links
+from blockmend.formats.jpeg.resync.solve import dc_offsets, run_ends
 from blockmend.formats.jpeg.resync.solve.places import Placer
 
 
@@ -32,21 +34,24 @@ class Solution:
 
 def resync(
     evidence: Evidence,
+    order: Order,
     previews: Iterable[Likeness] = (),
     *,
     guide: Guide | None = None,
     bad: Bools | None = None,
 ) -> Solution:
-    """Find the faults of a scan. A `guide` is known to show the picture, and `previews` may."""
-    placer = Placer(evidence)
-    cuts = Cuts.at(evidence, noise.find_noise(evidence) if bad is None else bad)
+    """Find the faults of a scan whose fragments are in order.
+
+    A `guide` is known to show the picture, and `previews` may.
+    """
+    cuts, placer = _first_cuts(evidence, order, bad), Placer(evidence)
     layout, cuts = search(cuts, placer, guide)
     if preview := most_alike(previews, layout):
         guide = preview
         if len(layout.placed) > 1 or not layout.anchored[0]:
             layout, cuts = search(replace(cuts, tried=np.zeros_like(cuts.tried)), placer, guide)
-    patches = flips.find(layout, cuts.bad_bits)
-    if links := flips.offset_links(patches):
+    patches = _patches(layout, cuts.bad_bits)
+    if links := offset_links(patches):
         layout = dc_offsets.solve(layout, links, guide.steps(layout) if guide else None)
     return Solution(layout, cuts, tuple(patches), guide)
 
@@ -89,3 +94,23 @@ def _settled(cuts: Cuts, placer: Placer, guide: Guide | None) -> tuple[Layout, C
             break
         layout, cuts = lay_out(cuts, placer, guide)
     return layout, cuts
+
+
+def _first_cuts(evidence: Evidence, order: Order, bad: Bools | None) -> Cuts:
+    """Leave out noise and foreign fragments, whose outermost MCUs may yet prove to be ours."""
+    slack = FRAGMENTS.slack
+    evidence = evidence.with_broken([span[slack:-slack] for span in order.foreign])
+    cuts = Cuts.at(evidence, noise.find_noise(evidence) if bad is None else bad)
+    cuts = cuts.after(Decision("foreign", span) for span in order.foreign)
+    return cuts.after(Decision("break", range(mcu, mcu + 1)) for mcu in order.gaps)
+
+
+def _patches(layout: Layout, bad_bits: int) -> list[Patch]:
+    """Undo flipped bits and insertions. So many `bad_bits` are proven already."""
+    if layout.evidence.coding.coefficients == 1 or not layout.placed:
+        return []
+    flipped = flips.in_gaps(layout)
+    patches = flipped + splices.in_gaps(layout, flipped)
+    if bad_bits := max(len(flipped), bad_bits):
+        patches += flips.by_looks(layout, patches, bad_bits)
+    return patches

@@ -76,6 +76,42 @@ class _Syntax:
 
 
 @dataclass(frozen=True)
+class _Fragments:
+    """Cutting a scan where one fragment of a disk ends and the next begins."""
+
+    fit_range: tuple[float, float] = chosen((-4.0, 3.0), "nats for the seam above one MCU")
+    usual_share: float = chosen(0.4, "of the fit of the rows around, that a true row must reach")
+    break_cost: float = chosen(30.0, "nats")
+    clusters: tuple[int, ...] = derived((512, 4096, 32768), "bytes of sectors and usual clusters")
+    cluster_nats: tuple[float, ...] = chosen((2.0, 7.0, 14.0), "nats for a break on each grid")
+    slack: int = chosen(4, "MCUs by which a break may be misplaced")
+    most_gap: int = chosen(24, "MCUs lost or gained between two fragments that touch")
+    most_chains: int = chosen(24, "the longest, which are matched with one another")
+    link_nats: float = chosen(12.0, "nats that one fragment continues another")
+    link_share: float = chosen(0.55, "of the evidence that their own rows continue")
+    junk_rows: float = chosen(1.5, "rows with no seam that fits, before they are judged together")
+    junk_fit: float = chosen(
+        0.0, "nats for the median MCU's sideways seams, below which it is noise"
+    )
+    widest: int = chosen(1200, "MCUs in a row of another picture")
+    other_width_fit: float = chosen(0.5, "nats for each MCU under another width")
+    detail_levels: tuple[float, ...] = chosen(
+        (8.0, 3.0), "levels of a step that count: luma, chroma"
+    )
+    trusted_preview: float = chosen(18.0, "standard deviations, for the chain that it shows best")
+    shown_share: float = chosen(0.4, "of that chain's correlation, for another to be shown too")
+    free_share: float = chosen(
+        0.8, "of a chain's best match, that it must reach where there is room"
+    )
+    smooth_share: float = chosen(0.3, "of that chain's misfit, below which detail says nothing")
+    far_likeness: float = chosen(0.3, "correlation of two rows of one picture, with rows between")
+    far_gap_share: float = chosen(0.5, "of a chain's length must be spare, for gaps to explain it")
+    largest_foreign_share: float = chosen(0.3, "of the picture, between two parts of its own")
+    shortest_repeat: int = chosen(96, "bytes")
+    most_repeats: int = chosen(64, "repeats")
+
+
+@dataclass(frozen=True)
 class _Noise:
     """Stretches of a sequence that are no picture."""
 
@@ -347,7 +383,9 @@ class _Flips:
     margins: tuple[int, ...] = chosen((1, 3), "sound MCUs on each side of a gap, try by try")
     most_mcus: int = chosen(16, "MCUs in a gap")
     most_work: int = chosen(40_000_000, "bits decoded for one try")
-    most_work_in_all: int = chosen(250_000_000, "bits decoded, and 2,000 more for each MCU")
+    most_work_in_all: int = chosen(250_000_000, "bits decoded for all tries")
+    work_per_mcu: int = chosen(2000, "bits more for each MCU of the picture")
+    work_per_try: int = chosen(3_000_000, "bits that judging one try is as slow as")
     most_judged: int = chosen(1200, "versions of a gap")
     offset_errors: float = chosen(3.5, "standard errors between a version's DC offset and ours")
     offset_levels: float = chosen(0.4, "levels besides")
@@ -360,6 +398,17 @@ class _Flips:
     worth_flipping: float = chosen(-6.0, "log odds that a block was hit")
     improvement_weight: float = chosen(0.3, "of the evidence that some flip makes it better")
     unseen_flips: float = chosen(1.0, "flips that spoil one block unseen, for each known one")
+
+
+@dataclass(frozen=True)
+class _Splices:
+    """The search for the bytes that were put into a scan."""
+
+    margins: tuple[int, ...] = chosen((1, 4), "sound MCUs on each side of a gap, try by try")
+    surplus: float = chosen(2.0, "times the bits that a gap's MCUs need, to hold an insertion")
+    reach: float = chosen(1.6, "times those bits, within which its two ends are looked for")
+    most_versions: int = chosen(60_000, "pairs of ends, for one gap")
+    most_gaps: int = chosen(12, "gaps")
 
 
 @dataclass(frozen=True)
@@ -421,6 +470,7 @@ CHROMA = RimModel(0.1, (0.5, 0.03, 0.29, 0.05), 0.26, (2.2, -4.5, -0.35, 0.33), 
 SEAMS = _Seams()
 SYMBOL_MODEL = _Symbols()
 SYNTAX = _Syntax()
+FRAGMENTS = _Fragments()
 NOISE = _Noise()
 WINDOWS = _Windows()
 SEARCH = _Search()
@@ -439,6 +489,7 @@ RUN_ENDS = _RunEnds()
 STEPS = _Steps()
 DC_OFFSETS = _DcOffsets()
 FLIPS = _Flips()
+SPLICES = _Splices()
 REPORTING = _Reporting()
 REPHASING = _Rephasing()
 BANDS = _Bands()

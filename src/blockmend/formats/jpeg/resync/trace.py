@@ -13,9 +13,10 @@ from blockmend.formats.jpeg.resync.solve.places import Placer
 
 _REASONS: dict[Reason, str] = {
     "noise": "cut: bad syntax, or more like noise than picture",
+    "break": "cut: one fragment ends and another begins",
     "window": "cut: a row's worth of MCUs does not fit the row above",
     "guide": "cut: what follows fits the guide elsewhere",
-    "foreign": "cut: it continues nothing above or below",
+    "foreign": "cut: data of another picture",
     "count": "cut: the likeliest place where the MCUs do not add up",
     "weak": "taken back: too little evidence",
     "tail": "taken back: it fills its piece and breaks nothing",
@@ -42,8 +43,9 @@ def lines(solution: Solution) -> Iterator[str]:
             yield f"  {name} at {_place(evidence, position)}: {parts}"
         yield f"  {_margin(one)}; {_dc_offsets(solution, number)}"
     for patch in solution.patches:
-        byte = evidence.stream.offset(patch.bit)
-        yield f"byte {byte}: a bit flipped back mends {_place(evidence, patch.changed.start)}"
+        byte = evidence.stream.offset(patch.bits.start)
+        change = "a bit flipped back" if patch.is_flip else "leaving out an insertion"
+        yield f"byte {byte}: {change} mends {_place(evidence, patch.changed.start)}"
 
 
 def _cut(evidence: Evidence, decision: Decision) -> str:

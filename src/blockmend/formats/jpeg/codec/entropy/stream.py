@@ -41,8 +41,11 @@ class Stream:
 
     def offset(self, bit: int) -> int:
         """The file offset of the byte that holds a bit."""
-        byte = int(bit) // 8
-        return self.origin + byte + int(np.searchsorted(self.dropped, byte, "right"))
+        return int(self.offsets(np.asarray(bit)))
+
+    def offsets(self, bits: Array) -> Array:
+        """The same for several."""
+        return np.asarray(self.origin + bits // 8 + self.dropped.searchsorted(bits // 8, "right"))
 
     def bit(self, offsets: Array) -> Array:
         """The first bit of the bytes at some file offsets."""

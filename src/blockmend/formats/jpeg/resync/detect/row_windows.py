@@ -9,8 +9,9 @@ import numpy as np
 
 from blockmend.core.kernel import float_kernel, kernel
 from blockmend.core.types import Array, Floats
+from blockmend.formats.jpeg.resync.evidence.contact import fit_at_any_offset
 from blockmend.formats.jpeg.resync.model.layout import Layout
-from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD, Seams, shape_score, step_fit
+from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD
 from blockmend.formats.jpeg.resync.params import SEAMS, WINDOWS
 
 
@@ -69,21 +70,14 @@ def shift_windows(layout: Layout, fit_above: Floats) -> Floats:
     meets = layout.present[:-row] & layout.present[row:]
     gains = np.zeros((3, evidence.total), np.float32)
     gains[1] = np.minimum(-fit_above, WINDOWS.most_per_mcu)
-    straight = _fit_at_any_offset(above, below, seams)
+    straight = fit_at_any_offset(above, below, seams.weights)
     for gain, upper, lower in ((0, slice(-1), slice(1, None)), (2, slice(1, None), slice(-1))):
-        slanted = _fit_at_any_offset(above[..., upper], below[..., lower], seams)
+        slanted = fit_at_any_offset(above[..., upper], below[..., lower], seams.weights)
         change = np.clip(
             SEAMS.temper * (slanted - straight[lower]), -WINDOWS.most_per_mcu, WINDOWS.most_per_mcu
         )
         gains[gain, row:][lower] = change * meets[upper] * meets[lower]
     return _windows(gains, _bounds(layout), row) - WINDOWS.choice_cost
-
-
-def _fit_at_any_offset(above: Floats, below: Floats, seams: Seams) -> Floats:
-    """How well shapes meet, and how little the step changes from one MCU to the next."""
-    step, spread = above[LEVEL] - below[LEVEL], above[SPREAD] + below[SPREAD]
-    change = step_fit(step - np.roll(step, 1, 1), np.hypot(spread, np.roll(spread, 1, 1)))
-    return np.asarray((shape_score(above, below, seams.weights) + change / 2).sum(0))
 
 
 def peaks(scores: Floats, layout: Layout, threshold: float) -> list[int]:

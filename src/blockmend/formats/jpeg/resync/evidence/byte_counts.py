@@ -28,7 +28,7 @@ def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array) -> Ar
         + BYTE_COUNTS.missing_share * cut
         + BYTE_COUNTS.insertion_share * inserted
     )
-    for rank, count in enumerate(SECTORS / _bits_per_mcu(evidence, upper, lower), 1):
+    for rank, count in enumerate(SECTORS / bits_per_mcu(evidence, upper, lower), 1):
         if count < 2 * gaps[-1]:
             chance += BYTE_COUNTS.sector_share / rank * _about(gaps, expected + count)
     if lower.piece and evidence.pieces.openers[lower.piece] == NOTHING:
@@ -50,7 +50,7 @@ def _about(gaps: Array, count: float) -> Array:
     return np.asarray(0.37 / width / np.square(1 + np.square((gaps - count) / width) / 3))
 
 
-def _bits_per_mcu(evidence: Evidence, upper: Run | None, lower: Run) -> float:
+def bits_per_mcu(evidence: Evidence, upper: Run | None, lower: Run) -> float:
     spans, row = evidence.sequence.spans, evidence.columns
     near = [spans[lower.start : min(lower.stop, lower.start + row)]]
     if upper:
@@ -63,7 +63,7 @@ def expected_gap(evidence: Evidence, upper: Run | None, lower: Run) -> float:
     spans = evidence.sequence.spans
     start = upper.stop if upper else 0
     bits = int(spans[lower.start, 0] - (spans[start - 1, 1] if upper else 0))
-    by_size = bits / _bits_per_mcu(evidence, upper, lower)
+    by_size = bits / bits_per_mcu(evidence, upper, lower)
     skipped = lower.start - start
     # A flipped bit leaves about as many MCUs as there were, be they large or small.
     few = (upper.last_piece if upper else 0) == lower.piece and skipped <= 4

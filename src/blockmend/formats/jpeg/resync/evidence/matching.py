@@ -3,6 +3,7 @@
 import numpy as np
 
 from blockmend.core.types import Array, Floats
+from blockmend.formats.jpeg.resync.evidence.contact import against_rivals
 from blockmend.formats.jpeg.resync.model.layout import Run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.model.seams import (
@@ -42,9 +43,9 @@ def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Flo
     step -= _offsets(step, np.where(touches, near, far), paired, seams.channels)
     shape = shape_score(above, below, weights)
     near_fit = step_fit(step, near)
-    near_score = _against_rivals(SEAMS.temper * (near_fit - np.log(near) + shape).sum(0), paired)
+    near_score = against_rivals(SEAMS.temper * (near_fit - np.log(near) + shape).sum(0), paired)
     far_score = SEAMS.temper * (step_fit(step, far) - np.log(far) + shape / 2).sum(0)
-    far_score = MATCHING.far_weight * _against_rivals(far_score, paired)
+    far_score = MATCHING.far_weight * against_rivals(far_score, paired)
 
     quality = SEAMS.temper * (near_fit - MATCHING.poor_fit + np.minimum(shape, 1)).sum(0)
     quality = np.clip(quality, MATCHING.worst_mcu, MATCHING.best_mcu)
@@ -54,7 +55,7 @@ def match(evidence: Evidence, upper: Run, lower: Run, overlap: int) -> tuple[Flo
     # The sharp match tells the column, but rows a little apart match nearly as sharply. So most
     # of its lead goes to them too, and markers, sizes and the end of the file choose the row.
     # Levels alone, as in a smooth sky, say nothing about the row.
-    in_detail = (_against_rivals(SEAMS.temper * shape.sum(0), paired) * touches).sum(1)
+    in_detail = (against_rivals(SEAMS.temper * shape.sum(0), paired) * touches).sum(1)
     kept = MATCHING.contact_scale * np.log1p(
         np.maximum(np.minimum(lead, in_detail), 0) / MATCHING.contact_scale
     )
@@ -72,11 +73,3 @@ def _offsets(step: Floats, spread: Floats, paired: Array, channels: Array) -> Fl
         if round_ < MATCHING.offset_rounds:
             weight = paired * step_weight(step - offset, spread)
     return np.asarray(offset)
-
-
-def _against_rivals(scores: Floats, paired: Array) -> Floats:
-    """(gaps, MCUs) log-likelihoods, each less the log of the mean likelihood of its MCU."""
-    scores = np.where(paired, scores, np.float32(-1e9))
-    scores -= scores.max(0)
-    mean = np.exp(scores).sum(0) / np.maximum(paired.sum(0), 1).astype(np.float32)
-    return np.asarray(np.maximum(scores - np.log(mean), MATCHING.worst_mcu) * paired)

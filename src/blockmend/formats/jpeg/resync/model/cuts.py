@@ -11,7 +11,7 @@ from blockmend.formats.jpeg.resync.model.layout import Run, make_run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.params import KEEPING, SEARCH
 
-Reason = Literal["noise", "window", "guide", "foreign", "count", "weak", "tail"]
+Reason = Literal["noise", "break", "window", "guide", "foreign", "count", "weak", "tail"]
 # Under these reasons MCUs come back, and under the others they are left out.
 RESTORING = ("weak", "tail")
 

@@ -58,6 +58,11 @@ class Evidence:
         """For each component, the levels that one step of DC is worth."""
         return np.asarray(self.steps[:, 0] / BLOCK)
 
+    @cached_property
+    def last_slots(self) -> list[int]:
+        """For each component, the block of an MCU whose DC value the next MCU counts from."""
+        return [int(self.coding.grid.slots(c).max()) for c in range(len(self.chroma))]
+
     def is_impossible(self, levels: Array) -> Bools:
         """Which of some (blocks of an MCU, MCUs) levels no picture can have."""
         rounding = self.level_steps[self.coding.grid.channels, None]
@@ -110,8 +115,11 @@ class Evidence:
 
     def with_broken(self, spans: list[range]) -> "Evidence":
         """The same scan, with more MCUs known to be wrong. What has been measured is shared."""
+        if not spans:
+            return self
         other = copy.copy(self)
         vars(other)["broken"] = self.broken.copy()
+        vars(other).pop("in_perfect_piece", None)
         for span in spans:
             other.broken[span.start : span.stop] = True
         return other
@@ -140,6 +148,13 @@ class Evidence:
         """The evidence that each MCU lies just right of the one before it in the stream."""
         rims, fit = self.horizontal, np.zeros(len(self), np.float32)
         fit[1:] = rims.score(rims.trailing[..., :-1], rims.leading[..., 1:])
+        return fit
+
+    @cached_property
+    def row_fit(self) -> Floats:
+        """The evidence that each MCU lies just under the one a row before it in the stream."""
+        rims, row, fit = self.vertical, self.columns, np.zeros(len(self), np.float32)
+        fit[row:] = rims.score(rims.trailing[..., :-row], rims.leading[..., row:])
         return fit
 
     @cached_property

@@ -1,0 +1,59 @@
+"""Which fragments of a scan belong to the picture, and in what order."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from blockmend.formats.jpeg.resync.evidence.guide import Likeness
+from blockmend.formats.jpeg.resync.fragments import breaks, strangers
+from blockmend.formats.jpeg.resync.fragments.chains import Chain, ends_scan, link
+from blockmend.formats.jpeg.resync.model.scan import Evidence
+
+
+@dataclass(frozen=True)
+class Order:
+    """Spans of a sequence's MCUs."""
+
+    kept: tuple[range, ...]
+    """In the order of the picture. Fragments that follow one another in the file too are one."""
+    foreign: tuple[range, ...] = ()
+    gaps: tuple[int, ...] = ()
+    """The MCUs before which some of the picture seems to be lost."""
+
+    @property
+    def moves(self) -> bool:
+        """Whether it differs from the order of the file."""
+        return list(self.kept) != sorted(self.kept, key=lambda span: span.start)
+
+
+def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
+    """Cut a sequence into fragments, chain those that touch, and drop what is another picture's."""
+    if evidence.coding.coefficients == 1 or len(evidence) < 2 * evidence.columns:
+        return Order((range(len(evidence)),))
+    head, *rest = chains = link(evidence, breaks.find_fragments(evidence))
+    coherent = [chain for chain in rest if strangers.is_coherent(evidence, chain)]
+    unsure = [c for c in rest if c not in coherent and not strangers.is_junk(evidence, c)]
+    if ends_scan(evidence, head) and abs(len(head) - evidence.total) < evidence.columns:
+        kept = [head]
+    elif coherent and (places := strangers.by_preview(evidence, [head, *coherent], previews)):
+        # A chain with no place of its own stays behind the one that it follows in the file.
+        for before, chain in zip(chains, rest, strict=False):
+            if chain in unsure and (before in places or len(chain) > evidence.columns):
+                earlier = (places[c] for c in chains[: chains.index(chain)][::-1] if c in places)
+                places[chain] = next(earlier, 0)
+        kept = sorted(places, key=lambda chain: (places[chain], chain.start))
+    else:
+        spare = evidence.total - sum(map(len, [head, *coherent, *unsure]))
+        believed = strangers.by_neighbours(evidence, [head, *coherent], spare)
+        kept = [chain for chain in chains if chain in believed or chain in unsure]
+    foreign = sorted((chain for chain in chains if chain not in kept), key=lambda one: one.start)
+    gaps = tuple(chain.start for chain in kept[1:] if chain in coherent)
+    return Order(_merged(kept), _merged(foreign), gaps)
+
+
+def _merged(chains: list[Chain]) -> tuple[range, ...]:
+    spans: list[range] = []
+    for fragment in (fragment for chain in chains for fragment in chain.fragments):
+        if spans and spans[-1].stop == fragment.start:
+            fragment = range(spans.pop().start, fragment.stop)
+        spans.append(fragment)
+    return tuple(spans)

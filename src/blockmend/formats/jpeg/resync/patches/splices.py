@@ -1,0 +1,72 @@
+"""Undoes an insertion, by trying the bytes at which it may start and end."""
+
+import numpy as np
+
+from blockmend.core.types import Array
+from blockmend.formats.jpeg.resync.evidence import byte_counts
+from blockmend.formats.jpeg.resync.model.layout import Layout
+from blockmend.formats.jpeg.resync.params import FRAGMENTS, SPLICES
+from blockmend.formats.jpeg.resync.patches import judge
+from blockmend.formats.jpeg.resync.patches.judge import Patch
+from blockmend.formats.jpeg.resync.patches.window import Window, around_gap
+
+CHUNK_VERSIONS = 4096
+
+
+def in_gaps(layout: Layout, known: list[Patch]) -> list[Patch]:
+    """The insertions that explain the gaps which have far more bytes than their MCUs need."""
+    patches, tries = [], 0
+    for lower, one in enumerate(layout.placed):
+        upper = layout.placed[lower - 1].run if lower else None
+        narrow, wide = (around_gap(layout, lower, margin) for margin in SPLICES.margins)
+        if not narrow or not _is_swollen(
+            narrow, byte_counts.bits_per_mcu(layout.evidence, upper, one.run)
+        ):
+            continue
+        if any(patch.changed.start in narrow.positions for patch in known):
+            continue
+        if (tries := tries + 1) > SPLICES.most_gaps:
+            break
+        # Whole sectors are far likelier, and so few that a wider window can be searched.
+        for window, unit in ((wide or narrow, FRAGMENTS.clusters[0]), (narrow, 1)):
+            needed = window.count * byte_counts.bits_per_mcu(layout.evidence, upper, one.run)
+            if patch := _best_splice(window, int(SPLICES.reach * needed), unit):
+                patches.append(patch)
+                break
+    return patches
+
+
+def _is_swollen(window: Window, bits_per_mcu: float) -> bool:
+    return window.stop - window.start > SPLICES.surplus * window.count * bits_per_mcu
+
+
+def _best_splice(window: Window, reach: int, unit: int) -> Patch | None:
+    """The best way to keep at most `reach` bits, by leaving out a multiple of `unit` bytes."""
+    stream = window.layout.evidence.stream
+    low, high = window.start // 8, -(-window.stop // 8)
+    head_stop = min(window.start + reach, int(stream.stops[window.pieces[0]]), window.stop) // 8
+    tail_start = max(window.stop - reach, int(stream.starts[window.pieces[1]]), window.start) // 8
+    starts, stops = np.arange(-(-window.start // 8), head_stop + 1), np.arange(tail_start, high)
+    dropped = stream.offsets(8 * stops) - stream.offsets(8 * starts)[:, None]
+    kept = 8 * (starts[:, None] - stops) + window.stop - window.start
+    usable = (dropped > 0) & (dropped % unit == 0) & (kept <= reach)
+    first, second = np.nonzero(usable)
+    if not len(first):
+        return None
+    # Versions of about the usual length go first.
+    order = np.argsort(np.abs(kept[usable] - reach / SPLICES.reach))[: SPLICES.most_versions]
+    pairs = np.column_stack([starts[first], stops[second], kept[usable]])[order]
+    head = np.packbits(stream.bits(8 * low, 8 * head_stop))
+    both = np.append(head, np.packbits(stream.bits(8 * tail_start, 8 * high)))
+    found: list[tuple[Array, Array]] = []
+    for chunk in np.split(pairs, range(CHUNK_VERSIONS, len(pairs), CHUNK_VERSIONS)):
+        columns, cut = np.arange(reach // 8 + 2), chunk[:, :1] - low
+        index = columns + (columns >= cut) * (len(head) + chunk[:, 1:2] - tail_start - cut)
+        good, versions = window.decode(both.take(index, mode="clip"), window.start % 8, chunk[:, 2])
+        possible = np.isfinite(judge.handed_on(window, versions)[1])
+        found.append((chunk[good][possible], versions[possible]))
+    pairs, versions = (np.concatenate(part) for part in zip(*found, strict=True))
+    chosen = judge.closing(window, versions)
+    if chosen is None:
+        return None
+    return Patch.of(window, range(*(8 * pairs[chosen, :2]).tolist()), versions[chosen])
