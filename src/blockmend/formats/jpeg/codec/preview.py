@@ -5,7 +5,7 @@ import io
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image, JpegImagePlugin
@@ -47,6 +47,19 @@ class Preview:
         method = Image.Resampling.BOX if shrinks else Image.Resampling.BICUBIC
         return np.asarray(image.resize(size, method, box)).reshape(size[1], size[0], -1)
 
+    def moved(self, shifts: Array) -> "Preview":
+        """With another crop: for down and across, a shift at the centre and a further one at an
+        edge, as shares of the side."""
+        (down, taller), (across, wider) = shifts.tolist()
+        width, height = self.image.size
+        margin = math.ceil(2 * np.abs(shifts).max() * max(width, height))
+        padding = [(margin, margin), (margin, margin), (0, 0)][: 2 + (self.image.mode != "L")]
+        padded = Image.fromarray(np.pad(np.asarray(self.image), padding, "edge"))
+        left, right = (margin + width * x for x in (across - wider, 1 + across + wider))
+        top, bottom = (margin + height * y for y in (down - taller, 1 + down + taller))
+        image = padded.resize((width, height), Image.Resampling.BICUBIC, (left, top, right, bottom))
+        return replace(self, image=image)
+
     def levels(self, components: tuple[int, ...]) -> Floats:
         """(components, MCUs): the mean of each MCU of a scan, centred on zero."""
         grid = self.frame.scan_grid(components)
@@ -70,7 +83,9 @@ def find_previews(places: list[bytes], frame: Frame, luma_chroma: bool) -> list[
 def _decoded(data: bytes, mode: str) -> Image.Image | None:
     with contextlib.suppress(OSError, SyntaxError, ValueError):
         image = JpegImagePlugin.JpegImageFile(io.BytesIO(data))
-        if image.width * image.height <= MOST_PREVIEW_PIXELS:
+        # A grey picture behind a coloured one is a gain map or a depth map.
+        is_map = image.mode == "L" != mode
+        if image.width * image.height <= MOST_PREVIEW_PIXELS and not is_map:
             return image.convert(mode)
     return None
 

@@ -1,5 +1,6 @@
 """Puts the faults of a placed scan into words."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ class Gap:
 
     upper: Placed | None
     lower: Placed | None
+    number: int
+    """Of the lower run."""
     positions: range
     bytes_: range
 
@@ -36,13 +39,13 @@ def gaps(examined: Examined, layout: Layout) -> Iterator[Gap]:
     """Every place at which MCUs are lost or data was thrown away."""
     evidence = layout.evidence
     spans, stream = evidence.sequence.spans, evidence.stream
-    for upper, lower in zip([None, *layout.placed], [*layout.placed, None], strict=True):
+    for number, (upper, lower) in enumerate(itertools.pairwise([None, *layout.placed, None])):
         positions = range(upper.end if upper else 0, lower.position if lower else evidence.total)
         start = stream.offset(int(spans[upper.run.stop - 1, 1])) if upper else stream.origin
         stop = stream.offset(int(spans[lower.run.start, 0])) if lower else examined.stop
         passed = (lower.run.start if lower else len(evidence)) - (upper.run.stop if upper else 0)
         if positions or passed or any(start <= at < stop for at, _ in examined.blanks):
-            yield Gap(upper, lower, positions, range(start, max(start, stop)))
+            yield Gap(upper, lower, number, positions, range(start, max(start, stop)))
 
 
 def findings(examined: Examined, solution: Solution, height: int) -> list[Finding]:
@@ -68,7 +71,13 @@ def findings(examined: Examined, solution: Solution, height: int) -> list[Findin
         rows = pixel_rows(grid, gap.positions, height)
         found.append(Finding(kind, problem, _remedy(layout, gap), gap.bytes_.start, rows))
     found += _marker_faults(examined, holes)
-    found += _doubts(layout, open_holes, height)
+    if solution.hurried:
+        problem = (
+            "it has more faults than there was time to search, so any part may be a little off"
+        )
+        found.append(Finding("uncertain", problem, "kept the best so far", rows=(0, height - 1)))
+    else:
+        found += _doubts(layout, open_holes, height)
     if not found:
         problem = "the data has stray bytes between its blocks"
         found.append(Finding("corrupt", problem, "left them out", layout.evidence.stream.origin))
@@ -121,7 +130,7 @@ def _remedy(layout: Layout, gap: Gap) -> str:
     if gap.lower and gap.lower.run.opener == NOTHING:
         if gap.lower.shift != (gap.upper.shift if gap.upper else 0):
             done.append("moved what follows back into place")
-        number = layout.placed.index(gap.lower)
+        number = gap.number
         before = layout.dc_offsets[:, number - 1] if gap.upper else 0
         if np.any(layout.dc_offsets[:, number] != before):
             done.append("restored its colour" if len(done) > 1 else "restored the colour after it")
@@ -150,7 +159,6 @@ def _marker_faults(examined: Examined, holes: list[Gap]) -> list[Finding]:
 
 def _doubts(layout: Layout, holes: list[Gap], height: int) -> Iterator[Finding]:
     evidence = layout.evidence
-    numbers = {one.run: number for number, one in enumerate(layout.placed)}
     for gap in holes:
         one = gap.lower
         if one is None:
@@ -160,7 +168,7 @@ def _doubts(layout: Layout, holes: list[Gap], height: int) -> Iterator[Finding]:
             doubts.append("its height in the frame is a guess")
         elif one.margin < REPORTING.sure_margin:
             doubts.append("its place rests on weak evidence")
-        error = float(layout.dc_errors[:, numbers[one.run]].max())
+        error = float(layout.dc_errors[:, gap.number].max())
         if error > REPORTING.sure_levels:
             doubts.append(f"its brightness and colour may be off by about {2 * error:.0f} levels")
         if doubts:

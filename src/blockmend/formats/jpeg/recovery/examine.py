@@ -131,6 +131,8 @@ def _without_filler(evidence: Evidence) -> Stream | None:
         filler = np.packbits(stream.bits(stop, stops[piece]))
         blank = bool(np.isin(filler, (0, 0xFF)).all())
         foreign = piece == needed - 1 and not found.flush[piece] and stream.bits(end, stop).all()
+        # With no end marker behind it, a surplus may as well show that the end is not ours.
+        foreign &= stream.closed or found.counts[piece] - due[piece] < evidence.columns
         decoded_from_zeros = not stream.bits(max(end - 8 * SHORTEST_ZERO_RUN, 0), stop).any()
         if decoded_from_zeros or not (blank or foreign):
             return None

@@ -35,7 +35,7 @@ class ScanReading:
         """This reading of a reassembled file, as one of the file that it was made from."""
         joins = np.cumsum([len(span) for span in reassembly.spans])
         findings = [
-            replace(one, byte=reassembly.earlier_offset(one.byte or 0))
+            replace(one, byte=one.byte and reassembly.earlier_offset(one.byte))
             for one in self.findings
             # The bytes to spare at each join are no fault of the file.
             if one.kind != "inserted" or np.abs(joins - (one.byte or 0)).min() > reassembly.spare

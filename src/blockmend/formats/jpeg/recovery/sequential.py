@@ -98,9 +98,9 @@ def _as_coded(examined: Examined) -> Solution:
     return Solution(screening.as_coded(evidence), Cuts.at(evidence, np.zeros(len(evidence), bool)))
 
 
-def _likenesses(scan: Scan, examined: Examined, previews: Previews) -> dict[Likeness, Preview]:
+def _likenesses(scan: Scan, examined: Examined, previews: Previews) -> list[Likeness]:
     components = scan.header.components
-    return {Likeness(examined.evidence, one.levels(components)): one for one in previews()}
+    return [Likeness(examined.evidence, one.levels(components), preview=one) for one in previews()]
 
 
 def _searched(
@@ -108,12 +108,12 @@ def _searched(
     scan: Scan,
     examined: Examined,
     order: Order,
-    shown: dict[Likeness, Preview],
+    shown: list[Likeness],
     guide: Guide | None = None,
     bad: Bools | None = None,
 ) -> ScanReading:
     assert structure.frame is not None
     solution = resync(examined.evidence, order, shown, guide=guide, bad=bad)
-    preview = next((one for key, one in shown.items() if key is solution.guide), None)
+    preview = solution.guide.preview if isinstance(solution.guide, Likeness) else None
     findings = account.findings(examined, solution, structure.frame.height)
     return ScanReading(scan, examined, solution, findings, preview)

@@ -10,6 +10,7 @@ from blockmend.core.types import Bools
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
 from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.resync.detect import new_cuts, noise, weak_cuts
+from blockmend.formats.jpeg.resync.evidence import clusters, mcu_fit
 from blockmend.formats.jpeg.resync.evidence.guide import Guide, Likeness, most_alike
 from blockmend.formats.jpeg.resync.fragments.order import Order
 from blockmend.formats.jpeg.resync.model.cuts import Cuts, Decision
@@ -18,7 +19,7 @@ from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.params import FRAGMENTS, SEARCH
 from blockmend.formats.jpeg.resync.patches import flips, splices
 from blockmend.formats.jpeg.resync.patches.judge import Patch, offset_links
-from blockmend.formats.jpeg.resync.solve import dc_offsets, run_ends
+from blockmend.formats.jpeg.resync.solve import dc_offsets, run_ends, tracking
 from blockmend.formats.jpeg.resync.solve.places import Placer
 
 
@@ -30,6 +31,8 @@ class Solution:
     cuts: Cuts
     patches: tuple[Patch, ...] = ()
     guide: Guide | None = None
+    hurried: bool = False
+    """Whether there were more faults than the search had time for."""
 
 
 def resync(
@@ -45,21 +48,29 @@ def resync(
     A `guide` is known to show the picture, and `previews` may.
     """
     cuts, placer = _first_cuts(evidence, order, bad), Placer(evidence)
-    layout, cuts = search(cuts, placer, guide)
+    hurried = order.faults > SEARCH.most_faults or len(cuts.runs()) > SEARCH.budget / 2
+    layout, cuts = (_tracked(cuts, guide), cuts) if hurried else search(cuts, placer, guide)
     if preview := most_alike(previews, layout):
         guide = preview
-        if len(layout.placed) > 1 or not layout.anchored[0]:
+        if hurried or placer.is_spent:
+            layout = dc_offsets.solve(layout, guide.steps(layout))
+        elif len(layout.placed) > 1 or not layout.anchored[0]:
             layout, cuts = search(replace(cuts, tried=np.zeros_like(cuts.tried)), placer, guide)
-    patches = _patches(layout, cuts.bad_bits)
+    if placer.is_spent:
+        layout = max(layout, _tracked(_first_cuts(evidence, order, bad), guide), key=mcu_fit.in_all)
+    hurried |= placer.is_spent
+    patches = _patches(layout, cuts.bad_bits, hurried)
     if links := offset_links(patches):
         layout = dc_offsets.solve(layout, links, guide.steps(layout) if guide else None)
-    return Solution(layout, cuts, tuple(patches), guide)
+    return Solution(layout, cuts, tuple(patches), guide, hurried)
 
 
 def search(cuts: Cuts, placer: Placer, guide: Guide | None) -> tuple[Layout, Cuts]:
     """Lay the picture out, cut it where it looks wrong, and so on until it looks right."""
     layout, cuts = _settled(cuts, placer, guide)
     for _ in range(SEARCH.most_rounds):
+        if placer.is_spent:
+            break
         before, cuts = cuts, new_cuts.propose(layout, cuts, guide)
         if cuts.history == before.history:
             break
@@ -87,6 +98,8 @@ def _settled(cuts: Cuts, placer: Placer, guide: Guide | None) -> tuple[Layout, C
     """Lay the picture out, move the ends of its runs, and take back the cuts that prove weak."""
     layout, cuts = lay_out(cuts, placer, guide)
     for _ in range(SEARCH.tidying_rounds):
+        if placer.is_spent:
+            break
         if not np.array_equal(bad := run_ends.refine(layout, cuts), cuts.bad):
             layout, cuts = lay_out(replace(cuts, bad=bad), placer, guide)
         before, cuts = cuts, weak_cuts.take_back(layout, cuts, guide.hint if guide else None)
@@ -96,20 +109,37 @@ def _settled(cuts: Cuts, placer: Placer, guide: Guide | None) -> tuple[Layout, C
     return layout, cuts
 
 
+def _tracked(cuts: Cuts, guide: Guide | None) -> Layout:
+    layout = Layout.as_decoded(cuts.evidence, tracking.follow(cuts))
+    return dc_offsets.solve(layout, guide.steps(layout) if guide and layout.placed else None)
+
+
 def _first_cuts(evidence: Evidence, order: Order, bad: Bools | None) -> Cuts:
     """Leave out noise and foreign fragments, whose outermost MCUs may yet prove to be ours."""
-    slack = FRAGMENTS.slack
-    evidence = evidence.with_broken([span[slack:-slack] for span in order.foreign])
+    sure = [_surely(evidence, span) for span in order.foreign]
+    evidence = evidence.with_broken([span[FRAGMENTS.slack : -FRAGMENTS.slack] for span in sure])
     cuts = Cuts.at(evidence, noise.find_noise(evidence) if bad is None else bad)
-    cuts = cuts.after(Decision("foreign", span) for span in order.foreign)
+    cuts = cuts.after(Decision("foreign", span) for span in sure if span)
     return cuts.after(Decision("break", range(mcu, mcu + 1)) for mcu in order.gaps)
 
 
-def _patches(layout: Layout, bad_bits: int) -> list[Patch]:
+def _surely(evidence: Evidence, span: range) -> range:
+    """A fragment less its ends, unless those lie on the grid of clusters or end the data."""
+    head, tail = (
+        FRAGMENTS.most_gap
+        * (mcu < len(evidence) and not clusters.grid_line(evidence, mcu, FRAGMENTS.clusters[1]))
+        for mcu in (span.start, span.stop)
+    )
+    return range(span.start + head, span.stop - tail)
+
+
+def _patches(layout: Layout, bad_bits: int, hurried: bool) -> list[Patch]:
     """Undo flipped bits and insertions. So many `bad_bits` are proven already."""
     if layout.evidence.coding.coefficients == 1 or not layout.placed:
         return []
     flipped = flips.in_gaps(layout)
+    if hurried:
+        return flipped
     patches = flipped + splices.in_gaps(layout, flipped)
     if bad_bits := max(len(flipped), bad_bits):
         patches += flips.by_looks(layout, patches, bad_bits)

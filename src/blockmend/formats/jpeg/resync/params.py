@@ -93,7 +93,8 @@ class _Fragments:
     junk_fit: float = chosen(
         0.0, "nats for the median MCU's sideways seams, below which it is noise"
     )
-    widest: int = chosen(1200, "MCUs in a row of another picture")
+    widest: int = chosen(600, "MCUs in a row of another picture")
+    other_width_rows: int = chosen(3, "rows that must fit under another width")
     other_width_fit: float = chosen(0.5, "nats for each MCU under another width")
     detail_levels: tuple[float, ...] = chosen(
         (8.0, 3.0), "levels of a step that count: luma, chroma"
@@ -136,6 +137,10 @@ class _Windows:
 class _Search:
     """The rounds of cutting and placing."""
 
+    budget: int = chosen(1200, "runs placed, in all rounds; a match of two counts as one too")
+    budget_per_mcu: float = chosen(0.008, "more for each MCU of the picture")
+    mcus_per_run: int = chosen(3000, "MCUs that are as slow to lay out as one run is to place")
+    most_faults: int = chosen(60, "faults, past which the search is not begun")
     most_rounds: int = chosen(8, "rounds of new cuts")
     tidying_rounds: int = chosen(4, "rounds of moving and taking back cuts, in each")
     worth_trying: float = chosen(9.0, "nats for a cut")
@@ -200,6 +205,10 @@ class _Screening:
     fewest_columns: int = chosen(6, "columns, likewise")
     worth_weighing: float = chosen(20.0, "nats of a window")
     most_weighed: int = chosen(6, "windows")
+    worth_judging: float = chosen(12.0, "nats of proof, for a step's traits to be judged")
+    least_odds: float = chosen(0.0, "log odds of a fault, with a false alarm weighed as in the fit")
+    usual_quantile: float = chosen(0.8, "of a picture's rows have a step below its usual one")
+    sampled_mcus: int = chosen(192, "MCUs that show how spoilt a picture's blocks usually look")
     most_slip: float = chosen(2.0, "nats for an MCU that fits better a step aside")
     slip_weight: float = chosen(0.7, "times")
 
@@ -231,7 +240,23 @@ class _Placing:
     long_drop_cost_per_mcu: float = chosen(0.1, "nats for each MCU, with no limit")
     perfect_drop_cost: float = chosen(15.0, "nats more for a whole restart interval")
     most_dropped_in_a_row: int = chosen(6, "runs")
-    most_matches: int = chosen(3000, "pairs of runs, after which seams are not asked")
+
+
+@dataclass(frozen=True)
+class _Tracking:
+    """Following a scan row by row, when it has too many faults for the search."""
+
+    shifts: tuple[int, ...] = chosen((-8, 40), "MCUs that one row may gain, and lose")
+    shift_cost: float = chosen(14.0, "nats for each change of shift")
+    per_mcu: tuple[float, float] = chosen((8.0, 0.25), "nats more for each MCU gained, and lost")
+    least_spread: float = chosen(1.0, "levels")
+    offset_cost: float = chosen(16.0, "nats for each change of DC offset")
+    hint_nats: float = chosen(6.0, "nats less for either, at an MCU that looks wrong")
+    steady_mcus: int = chosen(24, "MCUs with one DC offset, for the row below to rely on it")
+    edge_weight: float = chosen(1.0, "times the misfit of the seam that falls on the edge")
+    kept_share: float = chosen(0.6, "of a row is settled at a time; the rest is looked at again")
+    long_gap: int = chosen(24, "MCUs' worth of bytes, past which a gap is reckoned from its size")
+    shortest_run: int = chosen(3, "MCUs")
 
 
 @dataclass(frozen=True)
@@ -299,7 +324,7 @@ class _ByteCounts:
 class _Guides:
     """A preview or another frame, as evidence for place and DC offset."""
 
-    least_agreement: float = chosen(0.8, "of the longest runs' variance that it must explain")
+    least_agreement: float = chosen(0.65, "of the longest runs' variance that it must explain")
     head_tolerance: float = chosen(1.3, "times its least misfit, for the first run at the top")
     noise_variance: float = chosen(1.0, "levels squared")
     mcus_per_observation: int = chosen(6, "MCUs")
@@ -309,12 +334,12 @@ class _Guides:
     runs_compared: int = chosen(8, "runs")
     probe_mcus: int = chosen(256, "MCUs at the end of a run")
     elsewhere: float = chosen(0.6, "of their misfit in place, for them to belong elsewhere")
-    gain_range: tuple[float, float] = chosen(
-        (0.92, 1.08), "times our contrast, for it to give DC offsets"
-    )
-    offset_samples: int = chosen(256, "MCUs of a run")
-    offset_observations: float = chosen(6.0, "for a run's DC offset")
-    offset_spread: float = chosen(1.5, "levels")
+    samples: int = chosen(3000, "MCUs that a preview is lined up and matched in tone on")
+    aligning_rounds: int = chosen(3, "rounds")
+    most_shift: float = chosen(0.06, "of the picture's side, by which a preview may be off")
+    bands: int = chosen(12, "bands of the picture, whose errors tell how good a DC offset is")
+    least_error: float = chosen(0.35, "levels of error in a DC offset from a preview")
+    run_samples: int = chosen(256, "MCUs of a run that its DC offset is taken from")
     slope_scale: float = chosen(
         4.0, "levels, past which steps are compressed, lest a few edges decide"
     )
@@ -406,9 +431,11 @@ class _Splices:
 
     margins: tuple[int, ...] = chosen((1, 4), "sound MCUs on each side of a gap, try by try")
     surplus: float = chosen(2.0, "times the bits that a gap's MCUs need, to hold an insertion")
+    least_bits: int = chosen(512, "bits more than they need, besides")
     reach: float = chosen(1.6, "times those bits, within which its two ends are looked for")
     most_versions: int = chosen(60_000, "pairs of ends, for one gap")
     most_gaps: int = chosen(12, "gaps")
+    most_off_grid: int = chosen(3, "of them are searched for any number of bytes")
 
 
 @dataclass(frozen=True)
@@ -479,6 +506,7 @@ KEEPING = _Keeping()
 SCREENING = _Screening()
 FOREIGN = _Foreign()
 PLACING = _Placing()
+TRACKING = _Tracking()
 MATCHING = _Matching()
 MARKERS = _Markers()
 EDGES = _Edges()

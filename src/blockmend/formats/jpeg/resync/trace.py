@@ -33,6 +33,8 @@ def lines(solution: Solution) -> Iterator[str]:
     )
     for decision in solution.cuts.history:
         yield _cut(evidence, decision)
+    if solution.hurried:
+        yield "too many faults to search them all; the runs may come from following it row by row"
     placer, hint = Placer(evidence), solution.guide.hint if solution.guide else None
     for number, one in enumerate(layout.placed):
         yield f"run {number}: {_mcus(evidence, range(one.run.start, one.run.stop))}"

@@ -33,6 +33,8 @@ class CutEvidence:
     """That without it, blocks would be darker than black or brighter than white."""
     hit: float = 0.0
     """That a flipped bit has spoilt a block just where the DC offset changes."""
+    change: tuple[float, ...] = ()
+    """The change itself, in levels, for each component."""
     is_smooth: bool = False
     is_drawn: bool = False
     """A drawing may have any step and any block anywhere."""
@@ -169,6 +171,7 @@ def _around(layout: Layout, run: int, change: Array, onward: bool = False) -> Cu
         other_rows=float(by_row.sum() - by_row.max()),
         constancy=float(constancy.sum()),
         continuity=continuity(layout, positions),
+        change=tuple(change.tolist()),
         is_smooth=bool(np.median(seams.spread[0]) < CUT_EVIDENCE.smooth_spread),
         is_drawn=is_drawn(layout.evidence, layout.mcus[positions]),
     )

@@ -1,10 +1,12 @@
 """Whether a scan with sound syntax hides a fault. In doubt, it does not."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from blockmend.formats.jpeg.resync.detect import row_windows, trial
+from blockmend.core.types import Array
+from blockmend.formats.jpeg.resync.detect import row_windows, step_traits, trial
 from blockmend.formats.jpeg.resync.model.cuts import Cuts
 from blockmend.formats.jpeg.resync.model.layout import Layout, Placed, make_run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
@@ -17,24 +19,29 @@ def as_coded(evidence: Evidence) -> Layout:
 
 
 def hides_a_fault(evidence: Evidence) -> bool:
-    return suspicion(evidence) > KEEPING.proof
-
-
-def suspicion(evidence: Evidence) -> float:
-    """The evidence in nats for the likeliest fault."""
+    """Whether a flipped bit that broke no syntax is proven."""
     grid = evidence.coding.grid
     extremes = np.column_stack([evidence.levels.min(1), evidence.levels.max(1)])
     if evidence.is_impossible(extremes).any():
-        return np.inf
+        return True
     if grid.rows < SCREENING.fewest_rows or grid.columns < SCREENING.fewest_columns:
-        return 0.0
+        return False
+    if _slip(evidence) > KEEPING.proof:
+        return True
+    return any(step_traits.log_odds(one) > SCREENING.least_odds for one in suspects(evidence))
+
+
+def suspects(evidence: Evidence) -> Iterator[Array]:
+    """The traits of each step in level that may be a fault, the largest first."""
     layout = as_coded(evidence)
-    found = row_windows.peaks(row_windows.offset_windows(layout), layout, SCREENING.worth_weighing)
-    most, uncut = _slip(evidence), Cuts.at(evidence, np.zeros(len(evidence), bool))
-    for position in found[: SCREENING.most_weighed]:
-        if most <= KEEPING.proof:
-            most = max(most, trial.weigh(layout, uncut, [position])[0].proof)
-    return most
+    windows = row_windows.offset_windows(layout)
+    found = row_windows.peaks(windows, layout, SCREENING.worth_weighing)
+    if found:
+        uncut, usual = Cuts.at(evidence, np.zeros(len(evidence), bool)), step_traits.Usual(layout)
+        for position in found[: SCREENING.most_weighed]:
+            step = trial.weigh(layout, uncut, [position])[0]
+            if max(step.proof, step.other_rows) > SCREENING.worth_judging:
+                yield step_traits.of(step, position, len(found), usual)
 
 
 def _slip(evidence: Evidence) -> float:

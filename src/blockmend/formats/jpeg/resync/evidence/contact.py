@@ -4,7 +4,7 @@ import numpy as np
 
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD, Seams, shape_score, step_fit
+from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD, shape_score, step_fit
 from blockmend.formats.jpeg.resync.params import MATCHING, SEAMS
 
 ABSENT = -1
@@ -22,13 +22,18 @@ def of_gaps(evidence: Evidence, upper: Array, lower: Array, gaps: Array) -> Arra
 
     `upper` and `lower` are a row long, and hold ABSENT where they have no MCU.
     """
-    seams: Seams = evidence.vertical
     reach = gaps[:, None] + np.arange(len(lower))
     highs = upper.take(reach, mode="clip")
     paired = (reach >= 0) & (reach < len(upper)) & (highs != ABSENT) & (lower != ABSENT)
-    above, below = seams.trailing.take(highs, 2), seams.leading.take(lower, 2)[:, :, None]
+    return np.asarray(of_pairs(evidence, highs, lower, paired).sum(1))
+
+
+def of_pairs(evidence: Evidence, upper: Array, lower: Array, paired: Array) -> Floats:
+    """(rivals, MCUs): the evidence that each `lower` MCU lies under each of its `upper` ones."""
+    seams = evidence.vertical
+    above, below = seams.trailing.take(upper, 2), seams.leading.take(lower, 2)[:, :, None]
     fit = SEAMS.temper * fit_at_any_offset(above, below, seams.weights[..., None])
-    return np.asarray(against_rivals(fit, paired).sum(1))
+    return against_rivals(fit, paired)
 
 
 def against_rivals(scores: Floats, paired: Array) -> Floats:

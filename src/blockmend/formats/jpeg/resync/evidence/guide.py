@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.entropy.stream import SCAN_START
-from blockmend.formats.jpeg.resync.evidence.steps import KNOWN, Steps
+from blockmend.formats.jpeg.codec.preview import Preview
+from blockmend.formats.jpeg.resync.evidence import calibration
+from blockmend.formats.jpeg.resync.evidence.steps import Steps
 from blockmend.formats.jpeg.resync.model.layout import Layout, Run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.params import GUIDES
@@ -27,12 +30,12 @@ class Guide(Protocol):
         """What it says of the runs' DC offsets."""
 
 
-def most_alike(guides: Iterable["Likeness"], layout: Layout) -> "Likeness | None":
-    """The guide that shows this picture best, if any does. Earlier ones are preferred."""
+def most_alike(previews: Iterable["Likeness"], layout: Layout) -> "Likeness | None":
+    """The preview that shows this picture best, if any does, lined up. Earlier ones go first."""
     best, chosen = GUIDES.least_agreement, None
-    for guide in guides if layout.placed else ():
-        if (agreement := guide.agreement(layout)) > best:
-            best, chosen = agreement + GUIDES.smaller_preview_margin, guide
+    for preview in previews if layout.placed else ():
+        if best < 1 and (agreement := (moved := preview.aligned(layout)).agreement(layout)) > best:
+            best, chosen = agreement + GUIDES.smaller_preview_margin, moved
     return chosen
 
 
@@ -42,15 +45,27 @@ class Likeness:
     Both are (traits, MCUs). For a preview, the traits are the mean levels of the components.
     """
 
-    def __init__(self, evidence: Evidence, levels: Array, own: Array | None = None) -> None:
-        self.evidence = evidence
+    def __init__(
+        self,
+        evidence: Evidence,
+        levels: Array,
+        own: Array | None = None,
+        preview: Preview | None = None,
+    ) -> None:
+        self.evidence, self.preview = evidence, preview
         self.levels = levels
         self.own = evidence.mcu_levels if own is None else own
         self._size = 1 << (2 * evidence.total).bit_length() - 1
-        self._spectrum = np.fft.rfft(levels, self._size)
-        sums = np.cumsum(np.stack([levels, np.square(levels)]), 2, dtype=float)
-        self._sums = np.concatenate([np.zeros((2, len(levels), 1)), sums], 2)
         self._misfits: dict[Run, Array] = {}
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        return np.fft.rfft(self.levels, self._size)
+
+    @cached_property
+    def _sums(self) -> Array:
+        sums = np.cumsum(np.stack([self.levels, np.square(self.levels)]), 2, dtype=float)
+        return np.pad(sums, ((0, 0), (0, 0), (1, 0)))
 
     def agreement(self, layout: Layout) -> float:
         """How much of the longest runs the preview explains, wherever they fit it best."""
@@ -96,30 +111,17 @@ class Likeness:
         return np.asarray(np.log1p(np.square(np.diff(off, prepend=off[:, :1]))).sum(0))
 
     def steps(self, layout: Layout) -> Steps | None:
-        """The difference between the preview and each run, less its own cast."""
-        levels = self.evidence.mcu_levels
-        if self.own is not levels:
-            return None
-        positions = np.flatnonzero(layout.present)
-        owners = layout.owners[positions]
-        ours, theirs = levels[:, layout.mcus[positions]], self.levels[:, positions]
-        counts = np.maximum(np.bincount(owners), 1)
-        centred = [x[0] - (np.bincount(owners, x[0]) / counts)[owners] for x in (ours, theirs)]
-        gain = centred[0] @ centred[1] / max(centred[1] @ centred[1], 1e-9)
-        if not GUIDES.gain_range[0] < gain < GUIDES.gain_range[1]:
-            return None
-        anchored = layout.anchored[owners]
-        step = theirs - ours
-        if anchored.sum() >= GUIDES.shortest_run:
-            step -= np.median(step[:, anchored], 1, keepdims=True)
-        strides = 1 + counts // GUIDES.offset_samples
-        taken = ~anchored & (positions % strides[owners] == 0)
-        slope = np.abs(np.gradient(self.levels, axis=1))[:, positions[taken]]
-        share = np.minimum(GUIDES.offset_observations * strides / counts, 0.1)[owners[taken]]
-        known = np.full(len(share), KNOWN)
-        return Steps.of(
-            known, owners[taken], step[:, taken], GUIDES.offset_spread + slope / 2, share
-        )
+        """What a preview says of the runs' DC offsets."""
+        return calibration.dc_steps(layout, self.levels) if self.preview else None
+
+    def aligned(self, layout: Layout) -> "Likeness":
+        """The same preview, cropped to fit the runs."""
+        grid = layout.evidence.coding.grid
+        if self.preview is None or min(grid.rows, grid.columns) < 2:
+            return self
+        shifts = calibration.alignment(layout, self.levels)
+        levels = calibration.shifted(layout, self.levels, shifts)
+        return Likeness(self.evidence, levels, preview=self.preview.moved(shifts))
 
     def _misfit(self, run: Run) -> Array:
         """For each start, the variance of the difference between the run and the preview."""

@@ -24,6 +24,11 @@ def fit_above(layout: Layout) -> Floats:
     return np.concatenate([top_row, _seams_above(layout).sum(0)])
 
 
+def in_all(layout: Layout) -> float:
+    """How well a whole layout fits together, to choose between two."""
+    return float(np.clip(fit_above(layout), *MCU_FIT.side_range).sum())
+
+
 def _seams_above(layout: Layout) -> Floats:
     row, seams = layout.evidence.columns, layout.evidence.vertical
     above, below = (

@@ -71,12 +71,12 @@ def touching(layout: Layout, positions: Array) -> Steps:
     """The seams above some positions, less the slope that the rows on both sides agree on."""
     evidence, row = layout.evidence, layout.evidence.columns
     above, below = layout.mcus[positions - row], layout.mcus[positions]
-    step, spread = _meet(evidence.vertical, above, below)
+    step, spread = meet(evidence.vertical, above, below)
     trends = []
     for inner, outer in ((positions - row, positions - 2 * row), (positions, positions + row)):
         valid = _in_step(layout, inner, outer)
         upper, lower = (layout.mcus[np.where(valid, p, inner)] for p in np.sort([inner, outer], 0))
-        own, own_spread = _meet(evidence.vertical, upper, lower)
+        own, own_spread = meet(evidence.vertical, upper, lower)
         weight = valid / (SEAMS.freedom * np.square(own_spread) + np.square(own))
         trends.append(_running_sum(weight * own) / (_running_sum(weight) + 1e-9))
     owners = layout.owners[positions - row], layout.owners[positions]
@@ -122,7 +122,7 @@ def _beside(layout: Layout, first: Array, second: Array) -> Steps:
     evidence, count = layout.evidence, len(first)
     mcus = layout.mcus[np.concatenate([first, second])]
     seams, _ = evidence.measure(evidence.blocks[mcus], vertical=False)
-    step, spread = _meet(seams, np.arange(count), count + np.arange(count))
+    step, spread = meet(seams, np.arange(count), count + np.arange(count))
     spread = spread * (1 + STEPS.far_widening * (second - first - 1))
     return Steps.of(
         layout.owners[first], layout.owners[second], step, spread, SEAMS.temper, STEPS.far_freedom
@@ -143,7 +143,7 @@ def _in_step(layout: Layout, positions: Array, others: Array) -> Bools:
     return np.asarray((inside == others) & layout.present[inside] & in_step)
 
 
-def _meet(seams: Seams, first: Array, second: Array) -> tuple[Array, Array]:
+def meet(seams: Seams, first: Array, second: Array) -> tuple[Array, Array]:
     """(components, pairs): the weighted mean step between two lists of MCUs, and its spread."""
     a, b = seams.trailing.take(first, 2), seams.leading.take(second, 2)
     weight = 1 / np.square(a[SPREAD] + b[SPREAD])

@@ -7,6 +7,7 @@ from blockmend.formats.jpeg.resync.evidence.guide import Likeness
 from blockmend.formats.jpeg.resync.fragments import breaks, strangers
 from blockmend.formats.jpeg.resync.fragments.chains import Chain, ends_scan, link
 from blockmend.formats.jpeg.resync.model.scan import Evidence
+from blockmend.formats.jpeg.resync.params import SEARCH
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Order:
     foreign: tuple[range, ...] = ()
     gaps: tuple[int, ...] = ()
     """The MCUs before which some of the picture seems to be lost."""
+    faults: int = 0
+    """About how many the kept fragments have: one for each break, and each row that misfits."""
 
     @property
     def moves(self) -> bool:
@@ -29,9 +32,15 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
     """Cut a sequence into fragments, chain those that touch, and drop what is another picture's."""
     if evidence.coding.coefficients == 1 or len(evidence) < 2 * evidence.columns:
         return Order((range(len(evidence)),))
-    head, *rest = chains = link(evidence, breaks.find_fragments(evidence))
-    coherent = [chain for chain in rest if strangers.is_coherent(evidence, chain)]
-    unsure = [c for c in rest if c not in coherent and not strangers.is_junk(evidence, c)]
+    fragments = breaks.find_fragments(evidence)
+    junk = [one for one in fragments[1:] if strangers.is_junk(evidence, one)]
+    faults = sum(_faults_in(evidence, one) for one in fragments if one not in junk)
+    if faults > SEARCH.most_faults:
+        # With so many, fragments are too short to be told from strangers.
+        return Order((range(len(evidence)),), tuple(junk), faults=faults)
+    head, *rest = chains = link(evidence, fragments)
+    coherent = [chain for chain in rest if strangers.is_coherent(evidence, chain.fragments)]
+    unsure = [c for c in rest if c not in coherent and max(c.fragments, key=len) not in junk]
     if ends_scan(evidence, head) and abs(len(head) - evidence.total) < evidence.columns:
         kept = [head]
     elif coherent and (places := strangers.by_preview(evidence, [head, *coherent], previews)):
@@ -47,7 +56,13 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
         kept = [chain for chain in chains if chain in believed or chain in unsure]
     foreign = sorted((chain for chain in chains if chain not in kept), key=lambda one: one.start)
     gaps = tuple(chain.start for chain in kept[1:] if chain in coherent)
-    return Order(_merged(kept), _merged(foreign), gaps)
+    return Order(_merged(kept), _merged(foreign), gaps, faults)
+
+
+def _faults_in(evidence: Evidence, fragment: range) -> int:
+    """One for its start, and about two for each row if its rows do not fit."""
+    rows = len(fragment) // evidence.columns
+    return 1 if rows < 2 or strangers.is_coherent(evidence, [fragment]) else 2 * rows
 
 
 def _merged(chains: list[Chain]) -> tuple[range, ...]:

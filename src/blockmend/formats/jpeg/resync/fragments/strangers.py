@@ -18,22 +18,21 @@ from blockmend.formats.jpeg.resync.params import FRAGMENTS
 SAMPLED_MCUS = 8192
 
 
-def is_coherent(evidence: Evidence, chain: Chain) -> bool:
-    """Whether a chain has rows enough, and they fit one another."""
+def is_coherent(evidence: Evidence, fragments: Iterable[range]) -> bool:
+    """Whether fragments have rows enough, and they fit one another."""
     row = evidence.columns
-    fits = [evidence.row_fit[one.start + row : one.stop] for one in chain.fragments]
+    fits = [evidence.row_fit[one.start + row : one.stop] for one in fragments]
     fit = np.clip(np.concatenate(fits), *FRAGMENTS.fit_range)
     return len(fit) >= row // 2 and bool(fit.mean() > 0)
 
 
-def is_junk(evidence: Evidence, chain: Chain) -> bool:
-    """Whether a chain whose rows do not fit is noise, or a picture of another width.
+def is_junk(evidence: Evidence, own: range) -> bool:
+    """Whether a fragment is noise, or a picture of another width.
 
-    Otherwise it may be this picture, with a fault in every row.
+    That its rows do not fit is not enough: it may be this picture, with a fault in every row.
     """
-    if len(chain) < FRAGMENTS.junk_rows * evidence.columns:
+    if len(own) < FRAGMENTS.junk_rows * evidence.columns or is_coherent(evidence, [own]):
         return False
-    own = max(chain.fragments, key=len)
     span = slice(own.start, own.stop)
     if np.median(evidence.inner_fit[span] + evidence.follow_fit[span]) < FRAGMENTS.junk_fit:
         return True
@@ -46,7 +45,9 @@ def is_junk(evidence: Evidence, chain: Chain) -> bool:
         return False
     width = FRAGMENTS.most_gap + int(lags[FRAGMENTS.most_gap :].argmax())
     fit = np.clip(seams.score(bottoms[..., :-width], tops[..., width:]), *FRAGMENTS.fit_range)
-    return width != evidence.columns and bool(fit.mean() > FRAGMENTS.other_width_fit)
+    # Lost MCUs shorten the distance to the row above too, but only for a row.
+    lasts = len(own) > FRAGMENTS.other_width_rows * width
+    return lasts and width != evidence.columns and bool(fit.mean() > FRAGMENTS.other_width_fit)
 
 
 def by_preview(

@@ -4,7 +4,6 @@
 has visibly changed, against a true one.
 """
 
-import functools
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.codec.frame import BLOCK, COEFFICIENTS, ZIGZAG
 from blockmend.formats.jpeg.codec.pixels import COSINES
+from blockmend.formats.jpeg.resync.model import perceptron
 
 WEIGHTS = Path(__file__).with_name("hits.npz")
 # Above, below, left and right. Each side's opposite is the other of its pair.
@@ -26,10 +26,7 @@ FEATURES = 3 * (COEFFICIENTS - 1) + 5 * len(SIDES) * BLOCK + len(SIDES) + len(SA
 
 def classify(values: Floats) -> Floats:
     """The evidence that each block was hit, from its `features`."""
-    *hidden, (weights, bias) = _layers()
-    for inner_weights, inner_bias in hidden:
-        values = np.maximum(values @ inner_weights + inner_bias, 0)
-    return np.asarray((values @ weights + bias)[:, 0])
+    return perceptron.run(WEIGHTS, values)
 
 
 def features(blocks: Floats, around: Floats, present: Bools, steps: Array, chroma: bool) -> Floats:
@@ -53,13 +50,6 @@ def features(blocks: Floats, around: Floats, present: Bools, steps: Array, chrom
     coding = np.append(steps[SAMPLED_STEPS], _FLAG * chroma).astype(np.float32)
     parts += [_FLAG * present.T.astype(np.float32), np.tile(coding, (len(blocks), 1))]
     return np.asarray(np.log(np.concatenate(parts, 1) + np.float32(1)))
-
-
-@functools.cache
-def _layers() -> list[tuple[Floats, Floats]]:
-    with np.load(WEIGHTS) as stored:
-        arrays = [stored[name].astype(np.float32) for name in stored.files]
-    return list(zip(arrays[::2], arrays[1::2], strict=True))
 
 
 def _borders() -> Array:

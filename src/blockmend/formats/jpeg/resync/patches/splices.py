@@ -28,7 +28,8 @@ def in_gaps(layout: Layout, known: list[Patch]) -> list[Patch]:
         if (tries := tries + 1) > SPLICES.most_gaps:
             break
         # Whole sectors are far likelier, and so few that a wider window can be searched.
-        for window, unit in ((wide or narrow, FRAGMENTS.clusters[0]), (narrow, 1)):
+        options = (wide or narrow, FRAGMENTS.clusters[0]), (narrow, 1)
+        for window, unit in options[: 1 + (tries - len(patches) <= SPLICES.most_off_grid)]:
             needed = window.count * byte_counts.bits_per_mcu(layout.evidence, upper, one.run)
             if patch := _best_splice(window, int(SPLICES.reach * needed), unit):
                 patches.append(patch)
@@ -37,7 +38,10 @@ def in_gaps(layout: Layout, known: list[Patch]) -> list[Patch]:
 
 
 def _is_swollen(window: Window, bits_per_mcu: float) -> bool:
-    return window.stop - window.start > SPLICES.surplus * window.count * bits_per_mcu
+    return (
+        window.stop - window.start - SPLICES.least_bits
+        > SPLICES.surplus * window.count * bits_per_mcu
+    )
 
 
 def _best_splice(window: Window, reach: int, unit: int) -> Patch | None:

@@ -1,7 +1,7 @@
 """Places all runs jointly, by a beam search from the top of the picture down."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.resync.evidence import byte_counts, edges, markers, matching
 from blockmend.formats.jpeg.resync.model.layout import Placed, Run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.params import MARKERS, PLACING
+from blockmend.formats.jpeg.resync.params import MARKERS, PLACING, SEARCH
 
 Hint = Callable[[Run], Array | None]
 """Outside evidence for each position of the picture at which a run may start."""
@@ -26,7 +26,7 @@ OF_POSITION: dict[str, Callable[[Evidence, Run, Array], Array]] = {
 RIVALS_KEPT = 2
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Path:
     """One way to place the runs so far, as a list linked backwards."""
 
@@ -35,10 +35,10 @@ class _Path:
     position: int = 0
     before: "_Path | None" = None
     dropped: int = 0
+    end: int = field(init=False)
 
-    @property
-    def end(self) -> int:
-        return self.position + len(self.run) if self.run else 0
+    def __post_init__(self) -> None:
+        self.end = self.position + len(self.run) if self.run else 0
 
     def steps(self) -> Iterator[tuple[Run, "_Path"]]:
         path: _Path | None = self
@@ -52,14 +52,21 @@ class Placer:
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
+        self._budget = SEARCH.budget + SEARCH.budget_per_mcu * evidence.total
         self._overlap = min(PLACING.overlap, evidence.columns - 1)
         self._matches: dict[tuple[int, int, int, int], tuple[Floats, Floats]] = {}
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the work that a scan of this size may take is done. No more seams are matched."""
+        return self._budget < 0
 
     def place(self, runs: list[Run], hint: Hint | None = None) -> list[Placed]:
         """The runs that belong to the picture, each with its position."""
         row = self.evidence.columns
         spare = max(0, self.evidence.total - sum(len(run) for run in runs if len(run) > row // 2))
         paths = [_Path(0.0)]
+        self._budget -= len(runs) + self.evidence.total / SEARCH.mcus_per_run
         for run in runs:
             paths = self._extend(paths, run, spare + row, hint)
         return self._with_margins(paths)
@@ -159,8 +166,9 @@ class Placer:
         row = self.evidence.columns
         key = (upper.stop, min(len(upper), row), lower.start, min(len(lower), row))
         if key not in self._matches:
-            if len(self._matches) >= PLACING.most_matches:
+            if self.is_spent:
                 return np.zeros(length + row, np.float32)
+            self._budget -= 1
             self._matches[key] = matching.match(self.evidence, upper, lower, self._overlap)
         touching, apart = self._matches[key]
         return np.concatenate([touching, np.tile(apart, length // row + 1)])

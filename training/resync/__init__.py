@@ -1,0 +1,1 @@
+"""Refits the numbers of JPEG resynchronisation."""
