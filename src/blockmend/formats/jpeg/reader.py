@@ -31,7 +31,7 @@ def recognises(data: bytes) -> bool:
 
 
 def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
-    """The file's picture. Any that trail it, as in an MPO, are kept but not read."""
+    """The file's picture. Those that an MPO lists behind it are checked and mended with it."""
     # This loads Numba, which `recognises` should not pay for.
     from blockmend.formats.jpeg.reading import received
 

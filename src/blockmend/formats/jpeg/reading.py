@@ -8,6 +8,7 @@ import numpy as np
 from blockmend.core.errors import LimitError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array, Finding, ReadOptions, Received
+from blockmend.formats.jpeg import further
 from blockmend.formats.jpeg.codec.extent import Markers
 from blockmend.formats.jpeg.codec.picture import ALL
 from blockmend.formats.jpeg.codec.structure import Structure
@@ -75,7 +76,19 @@ def _by_own_header(structure: Structure, options: ReadOptions, insist: bool) -> 
             return mended
     found = _damaged(analysis) if analysis.findings else _whole(analysis, options.tidy)
     found.explanation = analysis.explanation() if options.explain else ()
-    return found
+    plain = ReadOptions(options.max_pixels)
+    return further.with_further(found, analysis, lambda data: _further(data, plain))
+
+
+def _further(data: bytes, options: ReadOptions) -> Received:
+    """A picture behind the first. Its header is never inferred: a gain map must not be a guess."""
+    structure = header.own_structure(Markers(data))
+    if structure.other_coding:
+        return WholeJpeg(structure, "unchecked")
+    settled = header.settle(structure, options.max_pixels)
+    analysis = analyse(settled.structure, settled.first)
+    analysis.findings[:0] = settled.findings
+    return _damaged(analysis) if analysis.findings else WholeJpeg(structure, "intact")
 
 
 def _with_returns(structure: Structure, must_be_whole: bool) -> Received | None:
@@ -112,4 +125,6 @@ def _damaged(analysis: Analysis, guessed_mcus: Array | None = None) -> Received:
         blocks = picture.frame.scan_order(grid.components)[guessed_mcus[guessed_mcus < grid.count]]
         picture.guessed = np.append(picture.guessed, blocks)
     picture.metadata = nonstandard.standard_metadata(picture.metadata, len(grid.components))
-    return DamagedJpeg(analysis.findings, picture, analysis.trailer, analysis.preview)
+    return DamagedJpeg(
+        analysis.findings, picture, analysis.trailer, analysis.preview, analysis.restored
+    )

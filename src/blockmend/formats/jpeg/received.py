@@ -89,12 +89,12 @@ class DamagedJpeg(Received):
     ) -> None:
         self.findings = tuple(findings)
         self._picture: Picture | None = picture
-        self._parts = trailer, preview, restored
+        self._trailer, self._preview, self._restored = trailer, preview, restored
         self._mended: Mended | None = None
 
     def mend(self, fill: Filler) -> Mended:
         if self._picture is not None:
-            self._mended = mended(self._picture, fill, *self._parts)
+            self._mended = mended(self._picture, fill, self._trailer, self._preview, self._restored)
             self._picture = None
         assert self._mended is not None
         return self._mended

@@ -1,5 +1,7 @@
 """Carries a JPEG's metadata and trailing data over into the repaired file."""
 
+import contextlib
+import itertools
 import struct
 
 from blockmend.core.types import Finding, Metadata
@@ -9,6 +11,7 @@ from blockmend.formats.jpeg.codec.segments import APP1, APP2, METADATA, Segment,
 EXIF, XMP = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0"
 ICC, MPF = b"ICC_PROFILE\0", b"MPF\0"
 MPF_ENTRIES_TAG, MPF_ENTRY_BYTES = 0xB002, 16
+MOST_LISTED, MOST_PICTURE_STARTS = 32, 64
 # Makers whose own notes say where in the file a trailing preview lies.
 POINTING_MAKERS = (b"OLYMP", b"SONY", b"Minolta", b"SAMSUNG")
 
@@ -47,17 +50,43 @@ def keepable(segments: list[Segment], trailer: bytes) -> tuple[list[Segment], li
 
 def with_trailer(jpeg: bytes, segments: list[Segment], trailer: bytes) -> bytes:
     """A file followed by its trailing data, with an MPO's offsets moved to suit."""
-    index = next((s for s in segments if _is_index(s)), None)
-    following = PICTURE_START.search(trailer)
-    if index is None or following is None:
-        return jpeg + trailer
-    out = bytearray(jpeg + trailer)
-    origin = jpeg.index(bytes(index)) + 4 + len(MPF)
-    table = memoryview(out)[origin : origin + len(index.body) - len(MPF)]
-    try:
-        _move_entries(table, len(jpeg), len(jpeg) + following.start() - origin)
-    except (struct.error, ValueError):
-        return jpeg + trailer
+    found = listed_pictures(segments, trailer)
+    return with_listed(jpeg, trailer, found) if found else jpeg + trailer
+
+
+def listed_pictures(segments: list[Segment], data: bytes) -> list[range]:
+    """Where in `data` the further pictures lie that an MPO lists. Empty if it has none of them.
+
+    Only their sizes and distances are believed, since the first may have lost or gained bytes.
+    """
+    index = next(filter(_is_index, segments), None)
+    entries = _entries(index)[1:] if index else []
+    spans = [range(offset, offset + size) for _, size, offset in entries]
+    if not spans or not all(spans):
+        return []
+    starts = itertools.islice(PICTURE_START.finditer(data), MOST_PICTURE_STARTS)
+    shifts = [match.start() - span.start for match in starts for span in spans]
+    shifts.append(len(data) - max(span.stop for span in spans))
+
+    def marks_in_place(shift: int) -> int:
+        ends = ((span.start + shift, b"\xff\xd8\xff") for span in spans)
+        marks = [*ends, *((span.stop + shift - 2, b"\xff\xd9") for span in spans)]
+        return sum(at >= 0 and data.startswith(mark, at) for at, mark in marks)
+
+    shift = max(shifts, key=marks_in_place)
+    return [range(s.start + shift, s.stop + shift) for s in spans if marks_in_place(shift)]
+
+
+def with_listed(jpeg: bytes, trailer: bytes, pictures: list[range]) -> bytes:
+    """A file and its trailing data, in which the further pictures of an MPO lie at `pictures`."""
+    at, out = 2, bytearray(jpeg + trailer)
+    while (index := segment_at(jpeg, at)) and not _is_index(index):
+        at = index.stop
+    if index:
+        origin, order = index.start + 4 + len(MPF), _byte_order(index)
+        places = [(len(jpeg), 0), *((len(one), len(jpeg) + one.start - origin) for one in pictures)]
+        for (entry, _, _), (size, offset) in zip(_entries(index), places, strict=False):
+            struct.pack_into(order + "II", out, origin + entry + 4, size, max(offset, 0))
     return bytes(out)
 
 
@@ -65,18 +94,23 @@ def _is_index(segment: Segment) -> bool:
     return segment.marker == APP2 and segment.body.startswith(MPF)
 
 
-def _move_entries(table: memoryview, first_size: int, second_offset: int) -> None:
-    order = "<" if bytes(table[:2]) == b"II" else ">"
-    (directory,) = struct.unpack_from(order + "I", table, 4)
-    (tags,) = struct.unpack_from(order + "H", table, directory)
-    for at in range(directory + 2, directory + 2 + 12 * tags, 12):
-        tag, _, size, start = struct.unpack_from(order + "HHII", table, at)
-        if tag == MPF_ENTRIES_TAG:
-            places = range(start + MPF_ENTRY_BYTES + 8, start + size, MPF_ENTRY_BYTES)
-            offsets = [struct.unpack_from(order + "I", table, place)[0] for place in places]
-            struct.pack_into(order + "I", table, start + 4, first_size)
-            for place, offset in zip(places, offsets, strict=True):
-                struct.pack_into(order + "I", table, place, offset - min(offsets) + second_offset)
+def _byte_order(index: Segment) -> str:
+    return "<" if index.body.startswith(b"II", len(MPF)) else ">"
+
+
+def _entries(index: Segment) -> list[tuple[int, int, int]]:
+    """For each picture of an MPO: where in the list its entry is, its size, and its offset."""
+    table, order = index.body[len(MPF) :], _byte_order(index)
+    with contextlib.suppress(struct.error):
+        (directory,) = struct.unpack_from(order + "I", table, 4)
+        (tags,) = struct.unpack_from(order + "H", table, directory)
+        for at in range(directory + 2, directory + 2 + 12 * tags, 12):
+            tag, _, size, start = struct.unpack_from(order + "HHII", table, at)
+            if tag == MPF_ENTRIES_TAG:
+                places = range(start, start + size, MPF_ENTRY_BYTES)[:MOST_LISTED]
+                pairs = {at: struct.unpack_from(order + "II", table, at + 4) for at in places}
+                return [(at, size, offset) for at, (size, offset) in pairs.items()]
+    return []
 
 
 def stripped(jpeg: bytes) -> bytes:

@@ -11,9 +11,9 @@ from blockmend.formats.jpeg.codec.frame import Frame
 from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.jpeg.codec.preview import Preview, find_previews
 from blockmend.formats.jpeg.codec.structure import Scan, Structure
-from blockmend.formats.jpeg.recovery import examine, sequential
+from blockmend.formats.jpeg.recovery import examine, sequential, trailer
 from blockmend.formats.jpeg.recovery.examine import Examined
-from blockmend.formats.jpeg.recovery.reading import ScanReading
+from blockmend.formats.jpeg.recovery.scan_reading import ScanReading
 from blockmend.formats.jpeg.resync import trace
 
 # More stray bytes than this between scans may be a scan that lost its header.
@@ -32,10 +32,13 @@ class Analysis:
     """The offset of the end marker."""
     stored: Picture | None = None
     """A progressive file's coefficients, which are put together as it is read."""
+    parted_off: bytes = b""
+    """What follows the picture in the file, and is not in `structure`."""
 
     @property
     def trailer(self) -> bytes:
-        return b"" if self.end is None else self.structure.data[self.end + 2 :]
+        own = b"" if self.end is None else self.structure.data[self.end + 2 :]
+        return own + self.parted_off
 
     @property
     def preview(self) -> Preview | None:
@@ -45,7 +48,8 @@ class Analysis:
     def restored(self) -> bytes | None:
         """The file as it was before the damage, if nothing was lost and only its scan was hit."""
         only = self.readings[0] if len(self.readings) == 1 else None
-        return only.restored if only and only.findings == self.findings else None
+        is_all = only and only.findings == self.findings
+        return only.restored + self.parted_off if only and only.restored and is_all else None
 
     def explanation(self) -> tuple[str, ...]:
         """What was decided for each scan that carries DC values, and why."""
@@ -102,7 +106,11 @@ def analyse(
     """
     frame = structure.frame
     assert frame is not None
-    analysis = Analysis(structure, frame, end=structure.end)
+    rest = b""
+    if frame.progressive or not (first and first.is_sound):
+        structure, rest = trailer.parted(structure)
+    first = None if rest else first
+    analysis = Analysis(structure, frame, end=structure.end, parted_off=rest)
 
     @functools.cache
     def previews() -> list[Preview]:
@@ -122,7 +130,7 @@ def analyse(
             at: sequential.read_again(structure, r, picture, previews) for at, r in earlier.items()
         }
         if any(reading.findings for reading in later.values()):
-            analysis = Analysis(structure, frame, end=structure.end)
+            analysis = Analysis(structure, frame, end=structure.end, parted_off=rest)
             _read_progressive(analysis, lambda scan: later[scan.start])
         return analysis
     unread = set(frame.grid.components)

@@ -57,20 +57,25 @@ def without_repeats(structure: Structure, examined: Examined) -> Reassembly | No
 
 def in_order(structure: Structure, examined: Examined, order: Order) -> Reassembly | None:
     """The file with its fragments in order. None if that gains nothing over leaving them be."""
-    evidence = examined.evidence
-    joins = list(itertools.pairwise(order.kept))
-    if not joins or order.kept[-1].stop < len(evidence):
-        return None if not order.moves else _loosely(structure, evidence, order)
+    exact = on_grid(structure, examined.evidence, order)
+    return exact or (_loosely(structure, examined.evidence, order) if order.moves else None)
+
+
+def on_grid(structure: Structure, evidence: Evidence, order: Order) -> Reassembly | None:
+    """The file joined from whole clusters, if that makes it sound."""
+    joins = itertools.pairwise(order.kept)
     mcus = [mcu for upper, lower in joins for mcu in (upper.stop, lower.start)]
-    lines = [clusters.grid_line(evidence, mcu, FRAGMENTS.clusters[1]) for mcu in mcus]
     fills = abs(sum(map(len, order.kept)) - evidence.total) < len(mcus) * FRAGMENTS.most_gap
-    if fills and all(lines):
-        edges = [0, *filter(None, lines), len(structure.data)]
-        spans = list(map(range, edges[::2], edges[1::2]))
-        exact = _joined(structure, spans, _findings(spans))
-        if exact.examined.is_sound and not screening.hides_a_fault(exact.examined.evidence):
-            return exact
-    return _loosely(structure, evidence, order) if order.moves else None
+    if not fills or order.kept[-1].stop < len(evidence):
+        return None
+    lines = [clusters.grid_line(evidence, mcu, FRAGMENTS.clusters[1]) for mcu in mcus]
+    if not all(lines):
+        return None
+    edges = [0, *filter(None, lines), len(structure.data)]
+    spans = list(map(range, edges[::2], edges[1::2]))
+    joined = _joined(structure, spans, _findings(spans))
+    is_whole = joined.examined.is_sound and not screening.hides_a_fault(joined.examined.evidence)
+    return joined if is_whole else None
 
 
 def _loosely(structure: Structure, evidence: Evidence, order: Order) -> Reassembly:

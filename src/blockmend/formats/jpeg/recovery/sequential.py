@@ -12,7 +12,8 @@ from blockmend.formats.jpeg.codec.structure import Scan, Structure
 from blockmend.formats.jpeg.fill.partial import SLOPE_BITS
 from blockmend.formats.jpeg.recovery import account, examine, reassembly
 from blockmend.formats.jpeg.recovery.examine import Examined
-from blockmend.formats.jpeg.recovery.reading import ScanReading
+from blockmend.formats.jpeg.recovery.reassembly import Reassembly
+from blockmend.formats.jpeg.recovery.scan_reading import ScanReading
 from blockmend.formats.jpeg.resync.detect import screening
 from blockmend.formats.jpeg.resync.engine import Solution, resync
 from blockmend.formats.jpeg.resync.evidence.guide import Guide, Likeness
@@ -35,8 +36,16 @@ def read(
     A DC scan with sound syntax is taken as it is: it says too little until `read_again`.
     """
     levels_only = examined.evidence.coding.coefficients == 1
+    may_reassemble = len(structure.scans) == 1 and not levels_only and depth < MOST_REASSEMBLIES
     if examined.is_sound and (levels_only or not screening.hides_a_fault(examined.evidence)):
-        return ScanReading(scan, examined, _as_coded(examined))
+        joined = _swapped(structure, examined) if may_reassemble and not depth else None
+        if joined is None:
+            return ScanReading(scan, examined, _as_coded(examined))
+        reading = ScanReading(
+            joined.structure.scans[0], joined.examined, _as_coded(joined.examined)
+        )
+        return reading.behind(joined)
+    was_sound = examined.is_sound
     examined = examine.as_damaged(structure, scan, examined)
     if (
         examined.restored_markers
@@ -45,7 +54,6 @@ def read(
     ):
         solution = _as_coded(examined)
         return ScanReading(scan, examined, solution, account.findings(examined, solution, 0))
-    may_reassemble = len(structure.scans) == 1 and not levels_only and depth < MOST_REASSEMBLIES
     joined = reassembly.without_repeats(structure, examined) if may_reassemble else None
     if joined is None:
         shown = _likenesses(scan, examined, previews)
@@ -53,6 +61,8 @@ def read(
         joined = reassembly.in_order(structure, examined, order) if may_reassemble else None
     if joined is None:
         reading = _searched(structure, scan, examined, order, shown)
+        if was_sound and _changes_nothing(reading):
+            return ScanReading(scan, examined, _as_coded(examined))
         if may_reassemble:
             reading.restored = reassembly.patched(structure, examined, reading.solution)
         return reading
@@ -91,6 +101,20 @@ def read_again(
     guide = slope_guide(layout.evidence, picture.blocks[order])
     shown = _likenesses(earlier.scan, examined, previews)
     return _searched(structure, earlier.scan, examined, as_sent, shown, guide, bad)
+
+
+def _swapped(structure: Structure, examined: Examined) -> Reassembly | None:
+    """Clusters that changed places can leave the syntax sound, and even the count."""
+    if not screening.may_have_breaks(examined.evidence):
+        return None
+    order = find_order(examined.evidence)
+    return reassembly.on_grid(structure, examined.evidence, order) if order.moves else None
+
+
+def _changes_nothing(reading: ScanReading) -> bool:
+    """Whether the search bore out no fault that would have raised the suspicion."""
+    layout = reading.layout
+    return bool(layout.present.all() and not layout.adjusted.any())
 
 
 def _as_coded(examined: Examined) -> Solution:

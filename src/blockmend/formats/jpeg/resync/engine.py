@@ -12,6 +12,7 @@ from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.resync.detect import new_cuts, noise, weak_cuts
 from blockmend.formats.jpeg.resync.evidence import clusters, mcu_fit
 from blockmend.formats.jpeg.resync.evidence.guide import Guide, Likeness, most_alike
+from blockmend.formats.jpeg.resync.fragments import strangers
 from blockmend.formats.jpeg.resync.fragments.order import Order
 from blockmend.formats.jpeg.resync.model.cuts import Cuts, Decision
 from blockmend.formats.jpeg.resync.model.layout import Layout
@@ -51,11 +52,10 @@ def resync(
     hurried = order.faults > SEARCH.most_faults or len(cuts.runs()) > SEARCH.budget / 2
     layout, cuts = (_tracked(cuts, guide), cuts) if hurried else search(cuts, placer, guide)
     if preview := most_alike(previews, layout):
-        guide = preview
-        if hurried or placer.is_spent:
-            layout = dc_offsets.solve(layout, guide.steps(layout))
-        elif len(layout.placed) > 1 or not layout.anchored[0]:
-            layout, cuts = search(replace(cuts, tried=np.zeros_like(cuts.tried)), placer, guide)
+        if not (hurried or placer.is_spent or preview.bears_out(layout)):
+            layout, cuts = search(replace(cuts, tried=np.zeros_like(cuts.tried)), placer, preview)
+        guide = preview.aligned(layout)
+        layout = dc_offsets.solve(layout, guide.steps(layout))
     if placer.is_spent:
         layout = max(layout, _tracked(_first_cuts(evidence, order, bad), guide), key=mcu_fit.in_all)
     hurried |= placer.is_spent
@@ -124,7 +124,9 @@ def _first_cuts(evidence: Evidence, order: Order, bad: Bools | None) -> Cuts:
 
 
 def _surely(evidence: Evidence, span: range) -> range:
-    """A fragment less its ends, unless those lie on the grid of clusters or end the data."""
+    """Noise less its ends, which `noise` finds better, unless they lie on the grid of clusters."""
+    if not strangers.is_noise(evidence, span):
+        return span
     head, tail = (
         FRAGMENTS.most_gap
         * (mcu < len(evidence) and not clusters.grid_line(evidence, mcu, FRAGMENTS.clusters[1]))

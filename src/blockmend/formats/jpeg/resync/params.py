@@ -209,6 +209,9 @@ class _Screening:
     least_odds: float = chosen(0.0, "log odds of a fault, with a false alarm weighed as in the fit")
     usual_quantile: float = chosen(0.8, "of a picture's rows have a step below its usual one")
     sampled_mcus: int = chosen(192, "MCUs that show how spoilt a picture's blocks usually look")
+    fewest_clusters: int = chosen(16, "clusters in a scan, for their order to be doubted")
+    break_stride: int = chosen(5, "MCUs between those sampled for a break")
+    break_fit: float = chosen(-2.0, "nats for each MCU, along a row after a break")
     most_slip: float = chosen(2.0, "nats for an MCU that fits better a step aside")
     slip_weight: float = chosen(0.7, "times")
 
@@ -325,6 +328,8 @@ class _Guides:
     """A preview or another frame, as evidence for place and DC offset."""
 
     least_agreement: float = chosen(0.65, "of the longest runs' variance that it must explain")
+    good_agreement: float = chosen(0.8, "of it, for a preview not to need lining up first")
+    tolerance: float = chosen(3.0, "nats behind the best place, for a run that it bears out")
     head_tolerance: float = chosen(1.3, "times its least misfit, for the first run at the top")
     noise_variance: float = chosen(1.0, "levels squared")
     mcus_per_observation: int = chosen(6, "MCUs")

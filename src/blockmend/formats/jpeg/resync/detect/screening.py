@@ -10,7 +10,7 @@ from blockmend.formats.jpeg.resync.detect import row_windows, step_traits, trial
 from blockmend.formats.jpeg.resync.model.cuts import Cuts
 from blockmend.formats.jpeg.resync.model.layout import Layout, Placed, make_run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.params import KEEPING, SCREENING
+from blockmend.formats.jpeg.resync.params import FRAGMENTS, KEEPING, SCREENING
 
 
 def as_coded(evidence: Evidence) -> Layout:
@@ -29,6 +29,20 @@ def hides_a_fault(evidence: Evidence) -> bool:
     if _slip(evidence) > KEEPING.proof:
         return True
     return any(step_traits.log_odds(one) > SCREENING.least_odds for one in suspects(evidence))
+
+
+def may_have_breaks(evidence: Evidence) -> bool:
+    """Whether several rows' worth of MCUs have nothing to do with the row above.
+
+    Only a sample is looked at, since every sound file is asked.
+    """
+    seams, row, step = evidence.vertical, evidence.columns, SCREENING.break_stride
+    if evidence.stream.stops[-1] < 8 * SCREENING.fewest_clusters * FRAGMENTS.clusters[1]:
+        return False
+    fit = seams.score(seams.trailing[..., :-row:step], seams.leading[..., row::step])
+    totals, span = np.cumsum(np.clip(fit, *FRAGMENTS.fit_range)), max(row // step, 1)
+    misfits = totals[span:] - totals[:-span] < SCREENING.break_fit * span
+    return int(np.count_nonzero(misfits)) > span
 
 
 def suspects(evidence: Evidence) -> Iterator[Array]:

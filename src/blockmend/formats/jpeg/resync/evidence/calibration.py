@@ -28,7 +28,7 @@ def alignment(layout: Layout, levels: Array) -> Array:
         traits = np.vstack([plane.ravel()[positions], slopes, slopes * outward])
         gain, *moves = _fit(traits, ours, layout.owners[positions])
         shifts += np.reshape(moves, (2, 2)).T / max(gain, 0.5)
-    return shifts * (np.abs(shifts).max() < GUIDES.most_shift)
+    return shifts if np.abs(shifts).max() < GUIDES.most_shift else np.zeros((2, 2))
 
 
 def shifted(layout: Layout, levels: Array, shifts: Array) -> Array:

@@ -31,11 +31,17 @@ class Guide(Protocol):
 
 
 def most_alike(previews: Iterable["Likeness"], layout: Layout) -> "Likeness | None":
-    """The preview that shows this picture best, if any does, lined up. Earlier ones go first."""
+    """The preview that shows this picture best, if any does. Earlier ones are preferred."""
     best, chosen = GUIDES.least_agreement, None
     for preview in previews if layout.placed else ():
-        if best < 1 and (agreement := (moved := preview.aligned(layout)).agreement(layout)) > best:
-            best, chosen = agreement + GUIDES.smaller_preview_margin, moved
+        # Lining it up trusts the layout, which may still be wrong, so that is the last resort.
+        if (agreement := preview.agreement(layout)) < GUIDES.good_agreement and chosen is None:
+            preview = preview.aligned(layout)
+            agreement = preview.agreement(layout)
+        if agreement > best:
+            best, chosen = agreement + GUIDES.smaller_preview_margin, preview
+        if best >= 1:
+            break
     return chosen
 
 
@@ -88,6 +94,17 @@ class Likeness:
         observations = min(len(run) / GUIDES.mcus_per_observation, GUIDES.most_observations)
         scores = np.maximum(observations * np.log(misfit.min() / misfit), -GUIDES.most_against)
         return np.pad(scores, (0, self.evidence.total - len(scores)), "edge")
+
+    def bears_out(self, layout: Layout) -> bool:
+        """Whether each run that it can judge is sure of its place, and fits it best there."""
+        for one in layout.placed:
+            hinted = self.hint(one.run)
+            if hinted is not None and (
+                one.margin < GUIDES.most_against
+                or hinted[min(max(one.position, 0), len(hinted) - 1)] < -GUIDES.tolerance
+            ):
+                return False
+        return not self.cuts(layout)
 
     def cuts(self, layout: Layout) -> list[int]:
         """In each run whose end clearly belongs elsewhere, the MCU at which that begins."""

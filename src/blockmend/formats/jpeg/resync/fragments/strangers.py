@@ -34,7 +34,7 @@ def is_junk(evidence: Evidence, own: range) -> bool:
     if len(own) < FRAGMENTS.junk_rows * evidence.columns or is_coherent(evidence, [own]):
         return False
     span = slice(own.start, own.stop)
-    if np.median(evidence.inner_fit[span] + evidence.follow_fit[span]) < FRAGMENTS.junk_fit:
+    if is_noise(evidence, own):
         return True
     seams = evidence.vertical
     tops, bottoms = (
@@ -48,6 +48,14 @@ def is_junk(evidence: Evidence, own: range) -> bool:
     # Lost MCUs shorten the distance to the row above too, but only for a row.
     lasts = len(own) > FRAGMENTS.other_width_rows * width
     return lasts and width != evidence.columns and bool(fit.mean() > FRAGMENTS.other_width_fit)
+
+
+def is_noise(evidence: Evidence, own: range) -> bool:
+    """Whether not even blocks that lie side by side fit one another."""
+    span = slice(own.start, own.stop)
+    return bool(
+        np.median(evidence.inner_fit[span] + evidence.follow_fit[span]) < FRAGMENTS.junk_fit
+    )
 
 
 def by_preview(

@@ -15,7 +15,8 @@ CHUNK_VERSIONS = 4096
 
 def in_gaps(layout: Layout, known: list[Patch]) -> list[Patch]:
     """The insertions that explain the gaps which have far more bytes than their MCUs need."""
-    patches, tries = [], 0
+    patches: list[Patch] = []
+    tries = 0
     for lower, one in enumerate(layout.placed):
         upper = layout.placed[lower - 1].run if lower else None
         narrow, wide = (around_gap(layout, lower, margin) for margin in SPLICES.margins)

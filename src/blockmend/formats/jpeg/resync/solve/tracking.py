@@ -169,7 +169,7 @@ def _best_shifts(
                 best = state
     for at in range(count - 1, -1, -1):
         path[at] = best
-        best = back[best, at]
+        best = int(back[best, at])
 
 
 @kernel
@@ -204,9 +204,9 @@ def _level_parts(steps: Array, weights: Array, fresh: Array, costs: Array, offse
                     levels[stop, channel] = mean if free < held else level
             if fresh[start]:
                 break
-    stop = count
+    stop = int(count)
     while stop:
         for at in range(starts[stop], stop):
             for channel in range(channels):
                 offsets[channel, at] = levels[stop, channel]
-        stop = starts[stop]
+        stop = int(starts[stop])
