@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blockmend.concealment import registry
-from blockmend.concealment.backdrop import enlarged, fill_over_backdrop
+from blockmend.concealment.backdrop import backdrop_of, fill_over_backdrop
 from blockmend.concealment.damaged import Damaged
 from blockmend.concealment.scale import Scale, bands
 from blockmend.core.errors import ArgumentError, naming
@@ -78,7 +78,7 @@ def conceal(
     scale = Scale.of(planes, unknown)
     whole = block_means is not None or block_labels is not None
     part = _surroundings(unknown, None if whole else registry.find(method).reach)
-    backdrop = None if small is None else enlarged(scale.forward(small), planes.shape, part)
+    backdrop = None if small is None else backdrop_of(small, scale, planes.shape, part)
     planes, lost, unknown = planes[part], lost[part], unknown[part]
     damaged = Damaged(
         pixels=_working_copy(planes, unknown, scale),

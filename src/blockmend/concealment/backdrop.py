@@ -5,14 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from blockmend.concealment.damaged import Damaged
-from blockmend.concealment.scale import WHITE
-from blockmend.core.types import Floats
+from blockmend.concealment.scale import WHITE, Scale
+from blockmend.core.types import Array, Floats
 
 
-def enlarged(preview: Floats, shape: tuple[int, ...], part: tuple[slice, slice]) -> Floats:
+def backdrop_of(
+    preview: Array, scale: Scale, shape: tuple[int, ...], part: tuple[slice, slice]
+) -> Array:
     """Those rows and columns of an (h, w, C) preview, stretched to a picture of that shape."""
     if preview.shape == shape:
-        return preview[part]
+        # Bytes are on the scale already, and take a quarter of the memory.
+        return preview[part] if preview.dtype == np.uint8 else scale.forward(preview[part])
     from PIL import Image
 
     rows, columns = part
@@ -23,7 +26,7 @@ def enlarged(preview: Floats, shape: tuple[int, ...], part: tuple[slice, slice])
     )
     box = columns.start * across, rows.start * down, right, bottom
     size = columns.stop - columns.start, rows.stop - rows.start
-    planes = (Image.fromarray(plane) for plane in preview.transpose(2, 0, 1))
+    planes = (Image.fromarray(plane) for plane in scale.forward(preview).transpose(2, 0, 1))
     resized = (plane.resize(size, Image.Resampling.BICUBIC, box) for plane in planes)
     return np.dstack([np.asarray(plane) for plane in resized])
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from blockmend.core.types import Bools, Floats
+from blockmend.core.types import Array, Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -19,5 +19,5 @@ class Damaged:
     """(block rows, block columns, C) on the scale of `pixels`; NaN where not known."""
     labels: Bools | None = None
     """(block rows, block columns, C): true where the sender says texture."""
-    backdrop: Floats | None = None
+    backdrop: Array | None = None
     """(H, W, C): the enlarged preview. `pixels` then holds mid-grey plus what the preview lacks."""

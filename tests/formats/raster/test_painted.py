@@ -71,6 +71,12 @@ def test_a_line_is_found_where_it_crosses_a_planet():
     )
 
 
+def test_a_dark_wire_with_soft_shoulders_is_no_lost_line():
+    picture = PHOTO.copy()
+    picture[99:102] = picture[99:102] * np.array([0.45, 0, 0.45])[:, None, None]
+    assert not found(picture).any()
+
+
 def test_the_rules_of_a_table_are_no_lost_lines():
     table = np.full((120, 400), 255, np.uint8)
     table[10::20], table[:, ::50], table[14:26, 60:90] = 0, 0, 90

@@ -34,7 +34,7 @@ class Region(NamedTuple):
     """(H, W, C), filled smoothly."""
     lost: Bools
     """(H, W)."""
-    backdrop: Floats | None
+    backdrop: Array | None
     """As in `Damaged`."""
     amounts: Floats
     """For each cell, how much texture it gets, from 0 to 1."""
@@ -83,7 +83,11 @@ def _plan(
 ) -> Plan:
     wanted = grown(region.amounts > 0)
     depth = ndimage.distance_transform_edt(~region.received).astype(np.float32)
-    behind = None if region.backdrop is None else shrunk(_whole_cells(region.backdrop))
+    behind = (
+        None
+        if region.backdrop is None
+        else shrunk(_whole_cells(region.backdrop.astype(np.float32)))
+    )
     looks = looks_of(half if behind is None else behind, sharp=behind is not None)
     textures = expected(measured, looks, region.received, coherence, depth, wanted)
     scene = Scene(*_shapes(half, behind), looks, textures, usable)
