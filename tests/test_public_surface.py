@@ -55,11 +55,12 @@ FUNCTIONS = {
 }
 WRITING = "-o --output --force --json --max-pixels"
 FLAGS = {
-    "repair": f"{WRITING} --reference --copy --method --mask-out --report --workers --scheduler"
+    "repair": f"{WRITING} --lossless --reference --copy --method --mask-out --report --workers --scheduler"
     " --crop --explain --tidy",
     "check": "--reference --copy --json --workers --scheduler --max-pixels --explain",
     "conceal": f"{WRITING} --mask --lost-color --invert-mask --method --mask-out --workers",
-    "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out",
+    "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out"
+    " --rtsp --transport --lossless",
     "methods": "--video --json",
     "damage": f"{WRITING} --pattern --rate --block --packet --mask-out --flip --drop --zero --cut"
     " --drop-tiles --drop-packets --size --spare --burst --seed",
@@ -69,7 +70,7 @@ FLAGS = {
     "decompress": f"{WRITING} --scheme --mask-out",
 }
 OUTCOME = "path status format picture findings output mask invented error adjusted"
-FINDING = "kind problem action byte rows"
+FINDING = "kind problem action byte rows picture frame time"
 FIELDS = {
     "check cut.jpg": OUTCOME,
     "repair cut.jpg": OUTCOME,
@@ -77,7 +78,7 @@ FIELDS = {
     "methods": "method summary",
     "receive --pcap a.pcap -o a.mjpeg": "path status output frames frames_mended invented"
     " mask frames_fallen_back blocks_invented packets_received packets_lost packets_late"
-    " packets_overflowed packets_repeated packets_ignored sender_restarts",
+    " packets_overflowed packets_repeated packets_ignored sender_restarts findings",
     "damage a.jpg -o b.png": "path status output mask lost",
     "compare a.jpg -m fast --pattern random": "path status picture method pattern rate lost psnr"
     " hole_psnr ssim seconds",

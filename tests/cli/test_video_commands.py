@@ -113,7 +113,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(clip, tmp_path, capsys):
         (["conceal", clip, "--max-pixels", 100], "limit"),
         (["conceal", small, "--mask", few], "its mask must be one too"),
         (["conceal", junk], "junk.mp4: not a picture or video"),
-        (["repair", clip], "not Motion JPEG"),
+        (["repair", junk], "not Motion JPEG"),
         (["compare", clip, small], "separately"),
     ]:
         assert blockmend(*arguments) in (1, 2)

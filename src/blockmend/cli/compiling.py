@@ -3,6 +3,7 @@
 from typing import Any
 
 from blockmend.cli import terminal
+from blockmend.core.startup import with_numba
 
 NOTICE = "blockmend: compiling for this machine; this happens once, later runs start quickly"
 NO_CACHE_NOTICE = (
@@ -13,6 +14,10 @@ NO_CACHE_NOTICE = (
 
 def announce_compiling(turn: Any = None) -> None:
     """Print the notice when a kernel is not in the cache. Processes share one lock as `turn`."""
+    with_numba(lambda: _listen(turn))
+
+
+def _listen(turn: Any) -> None:
     import threading
 
     from numba.core import event

@@ -160,10 +160,11 @@ def _ports(port: int | None, session: "Session | None") -> list[int]:
 def _require_room(saving: "Saving") -> None:
     """Refuse now what could only fail once a stream has begun."""
     from blockmend.formats.atomic import require_writable
+    from blockmend.formats.video.library import pyav
     from blockmend.formats.video.masks import require_mask_path
     from blockmend.formats.video.places import require_free_folder
-    from blockmend.formats.video.signatures import STREAM_SUFFIXES
-    from blockmend.formats.video.writing import KINDS, kind_of
+    from blockmend.formats.video.signatures import STREAM_SUFFIXES, VIDEO_SUFFIXES
+    from blockmend.formats.video.writing import KINDS
 
     output, mask = saving.output, saving.mask
     if saving.pipe:
@@ -174,8 +175,10 @@ def _require_room(saving: "Saving") -> None:
     else:
         if mask and mask.resolve() == output.resolve():
             raise ArgumentError(f"{output}: cannot be both the video and its mask")
+        if output.suffix.lower() not in VIDEO_SUFFIXES:
+            raise ArgumentError(f"{output}: a video's name must end in {', '.join(KINDS)} or .ts")
         if output.suffix.lower() not in STREAM_SUFFIXES:
-            kind_of(output)
+            pyav()
         require_writable(output, force=saving.force, inputs=saving.inputs)
     if mask:
         require_mask_path(mask)

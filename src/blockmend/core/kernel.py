@@ -14,6 +14,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from blockmend.core.startup import numba_is_loaded
+
+numba_is_loaded()
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SOURCE_ROOT = Path(__file__).parents[2]

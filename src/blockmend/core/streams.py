@@ -30,6 +30,39 @@ class Neighbour:
         return cls(pixels, lost * np.float32(UNKNOWN))
 
 
+@dataclass(frozen=True)
+class Shot:
+    """A frame of coded video, in its own planes. Its sides are multiples of 8."""
+
+    planes: Sequence[Array]
+    """Luma, and chroma if there is any."""
+    time: float
+    bits: int
+
+
+@dataclass(frozen=True)
+class Drifting:
+    """A frame in which errors of earlier fills live on. Its maps are by cells of 8x8 pixels."""
+
+    shot: Shot
+    tainted: Bools
+    """Where it may be changed."""
+    added: Floats
+    """The lasting error that came in with this frame, in units of one fill's."""
+    renewed: Bools | None = None
+    """In a key frame, what arrived and so is free of all that."""
+
+
+class ShotPlan(Protocol):
+    """How a frame of coded video is to be filled. It is made before the frame is decoded."""
+
+    def velocity(self) -> Floats | None:
+        """For each cell, the pixels down and right that it is thought to move in a unit of time."""
+
+    def fill(self, shot: Shot, following: Callable[[], Shot | None]) -> None:
+        """In place. `following` decodes the next frame on the fill so far, and is called once."""
+
+
 class VideoMethod(Protocol):
     """A method for video as a reader sees it."""
 
@@ -55,6 +88,12 @@ class VideoMethod(Protocol):
         self, pixels: Array, lost: Bools, previous: Neighbour | None, following: Neighbour | None
     ) -> Neighbour:
         """Fill (H, W, C) pixels on the scale 0..255, which are zero where lost."""
+
+    def plan_shot(self, time: float, lost: Bools, others: Sequence[Shot]) -> ShotPlan:
+        """Prepare to fill the lost cells of 8x8 pixels of a frame, from earlier and later ones."""
+
+    def undo_drift(self, frames: Sequence[Drifting]) -> None:
+        """Correct frames in place by the key frames among them, in the order of display."""
 
 
 ChooseMethod = Callable[[], VideoMethod]

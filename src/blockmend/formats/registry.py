@@ -66,10 +66,13 @@ READERS = {
 }
 STREAM_READERS = {
     "mjpeg": "mjpeg.detection",
+    "coded": "coded.detection",
 }
 # By the name of the encoding in a session description.
 PAYLOADS = {
     "JPEG": "rtp.payload",
+    "H264": "coded.payload",
+    "H265": "coded.payload",
 }
 # So much of a file is enough for any reader to recognise it.
 HEAD_BYTES = 1 << 17

@@ -33,7 +33,17 @@ def hit(file, marker, offset, bit):
     ("marker", "offset", "bit"),
     [
         *((FRAME, 5, 7), (FRAME, 6, 5), (FRAME, 7, 0), (FRAME, 8, 6)),
-        *((FRAME, 11, 0), (FRAME, 11, 5), (FRAME, 1, 5), (FRAME, 3, 2), (FRAME, 13, 2), (FRAME, 4, 2), (FRAME, 16, 0), (rb"\xff\xda", 7, 4), (rb"\xff\xdb\0C\x01", 4, 0)),
+        *(
+            (FRAME, 11, 0),
+            (FRAME, 11, 5),
+            (FRAME, 1, 5),
+            (FRAME, 3, 2),
+            (FRAME, 13, 2),
+            (FRAME, 4, 2),
+            (FRAME, 16, 0),
+            (rb"\xff\xda", 7, 4),
+            (rb"\xff\xdb\0C\x01", 4, 0),
+        ),
         *((rb"\xff\xdb", 3, 1), (rb"\xff\xdb", 4, 1), (rb"\xff\xdb", 5, 6), (rb"\xff\xdb", 8, 7)),
         *((rb"\xff\xc4", 1, 5), (rb"\xff\xc4", 7, 1), (rb"\xff\xda", 1, 6)),
     ],

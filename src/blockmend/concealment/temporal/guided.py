@@ -140,11 +140,16 @@ def _matched(
         rim = next(one for one in (cells & ~holes & seen, cells & ~holes, cells) if one.any())
         vectors, errors = motion.estimate(current, view, cells)
         error = float(errors[rim].mean())
-        if error < CUT_ERROR or _unexplained(errors[rim], tiles[rim].var((1, 2))) < CUT_SHARE:
+        if not shows_other_scene(errors[rim], tiles[rim]):
             sources.append(
                 _Source(view, cells, vectors, UNCHECKED_ERROR + UNCHECKED_FACTOR * error)
             )
     return sources
+
+
+def shows_other_scene(errors: Floats, tiles: Floats) -> bool:
+    """From the errors with which some cells match another frame, and their pixels."""
+    return errors.mean() >= CUT_ERROR and _unexplained(errors, tiles.var((1, 2))) >= CUT_SHARE
 
 
 def _unexplained(errors: Floats, variances: Floats) -> float:

@@ -31,3 +31,7 @@ def spatial_method(name: str) -> str:
 
 def uses_neighbours(name: str) -> bool:
     return name in VIDEO_METHODS and name != "spatial"
+
+
+def follows_motion(name: str) -> bool:
+    return name in ("auto", "live", "natural")

@@ -1,7 +1,9 @@
 """Files of other kinds, which turn up under a picture's name."""
 
+import importlib.util
 import re
 
+from blockmend.formats.video.library import INSTALL
 from blockmend.formats.video.signatures import container_of
 
 _FETCH = "no program can restore a picture from it, so"
@@ -65,7 +67,12 @@ def other_kind(data: bytes) -> str | None:
     """What the file is and what to do, if its first bytes name a kind that is not for us."""
     head = data[:SIGNATURE_BYTES]
     if container_of(head):
-        return "a video, but not Motion JPEG; `blockmend conceal --mask` fills holes in any video"
+        if importlib.util.find_spec("av") is None:
+            return INSTALL
+        return (
+            "a video, but not Motion JPEG, nor H.264 or HEVC with an index that can be read;"
+            " `blockmend conceal --mask` fills holes in any video"
+        )
     found = (
         f"not a picture that blockmend reads, but {what}; {advice}"
         for start, what, advice in _PATTERNS

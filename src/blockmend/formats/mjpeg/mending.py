@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blockmend.core.startup import keep_heap
 from blockmend.core.streams import UNKNOWN, Account, ChooseMethod, Neighbour, VideoMethod, per_pixel
 from blockmend.core.types import Bools, Floats
 from blockmend.formats.jpeg.codec import metadata
@@ -19,7 +20,6 @@ from blockmend.formats.mjpeg.writing import encode
 
 # Rows of pixels that a method sees above and below a hole; vertical motion is found this far.
 CONTEXT = 32
-KEPT_HEAP_BYTES = 30 << 20
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def mend_frames(frames: Iterable[CodedFrame | None], choose: ChooseMethod) -> It
     def waits(frame: CodedFrame, later: list[CodedFrame]) -> bool:
         return frame.status == "damaged" and choose().looks_ahead
 
-    _keep_heap()
+    keep_heap()
     previous: CodedFrame | None = None
     doubt: Floats | None = None
     for frame, later in filter(None, with_later(frames, 1, waits)):
@@ -78,15 +78,6 @@ def mend_frames(frames: Iterable[CodedFrame | None], choose: ChooseMethod) -> It
         picture.metadata, _ = metadata.keepable(picture.metadata, frame.trailer)
         data = metadata.with_trailer(encode(picture), picture.metadata, frame.trailer)
         yield MendedFrame(frame, data, picture.cell_mask(invented), method.name)
-
-
-def _keep_heap() -> None:
-    """Stop glibc from handing each frame's arrays back to the system, which is slow.
-
-    Having freed one large block, it keeps that much (mallopt(3), M_MMAP_THRESHOLD). The block is
-    never touched, so it costs no memory.
-    """
-    np.empty(KEPT_HEAP_BYTES, np.uint8)
 
 
 def _if_alike(other: CodedFrame | None, picture: Picture) -> Picture | None:

@@ -35,6 +35,17 @@ class Video:
         """Frames in a second, and the seconds in a tick."""
         return self.rate, Fraction(self.stream.time_base)
 
+    @property
+    def others(self) -> list[Any]:
+        """The streams of sound and subtitles."""
+        return [one for one in self.container.streams if one.type in ("audio", "subtitle")]
+
+    def rotation(self) -> int:
+        """In degrees. Only a frame can say, so this uses up the start of the file."""
+        with contextlib.suppress(UnreadableError):
+            return int(next(self.frames()).rotation)
+        return 0
+
     def packets(self, others: Callable[[Any], None] | None = None) -> Iterator[Any]:
         """The video's packets. Those of other streams go to `others` as they come."""
         packets = self.container.demux()
@@ -78,7 +89,7 @@ class Video:
 
 
 @contextlib.contextmanager
-def open_video(source: Path | Any, max_pixels: int) -> Iterator[Video]:
+def open_video(source: Path | Any, max_pixels: int, demuxer: str | None = None) -> Iterator[Video]:
     """From a path or an open file. A playlist cannot make FFmpeg open anything else."""
     av = pyav()
     with contextlib.ExitStack() as stack:
@@ -87,6 +98,7 @@ def open_video(source: Path | Any, max_pixels: int) -> Iterator[Video]:
             with failing_as(UnreadableError, _UNREADABLE):
                 container = av.open(
                     file,
+                    format=demuxer,
                     container_options={"protocol_whitelist": "none"},
                     options={"max_pixels": str(min(max_pixels, 2**31 - 1))},
                     metadata_errors="replace",

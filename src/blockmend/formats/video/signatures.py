@@ -9,13 +9,15 @@ _SIGNATURES = {
     "y4m": rb"YUV4MPEG2 ",
     "nut": rb"nut/multimedia",
     "flv": rb"FLV\x01",
-    "mpegts": rb"(G.{187}){4}G",
+    "mpegts": rb"(G.{187}){4}G|....(G.{191}){4}G",
 }
 _PATTERNS = {name: re.compile(pattern, re.DOTALL) for name, pattern in _SIGNATURES.items()}
 SIGNATURE_BYTES = 1024
 
 STREAM_SUFFIXES = (".mjpeg", ".mjpg")
 """Of frames with no container."""
+RAW_SUFFIXES = {"h264": (".h264", ".264"), "hevc": (".hevc", ".h265", ".265")}
+TRANSPORT_SUFFIXES = (".ts", ".m2ts", ".mts")
 _SUFFIXES = (
     ".avi .mov .mp4 .m4v .mkv .webm .y4m .nut .flv .ts .mts .m2ts .mpg .mpeg .vob .wmv .asf .ogv "
     ".3gp .mxf .dv .ivf .h264 .264 .h265 .265 .hevc"

@@ -1,9 +1,10 @@
 """Writes a video a frame at a time, without loss, together with the sound of another."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
+from types import MappingProxyType
 from typing import IO, Any, NamedTuple
 
 from blockmend.core.errors import ArgumentError, FileError, naming
@@ -12,7 +13,7 @@ from blockmend.core.types import Finding
 from blockmend.formats.video.library import failing_as, pyav
 from blockmend.formats.video.places import saved
 from blockmend.formats.video.planes import Planes
-from blockmend.formats.video.reading import Video
+from blockmend.formats.video.reading import USUAL_RATE, Video
 
 
 class Kind(NamedTuple):
@@ -37,6 +38,7 @@ KINDS = {
 _OPTIONS = {
     "ffv1": {"level": "3"},
     "libx264": {"qp": "0", "preset": "veryfast"},
+    "libx265": {"x265-params": "lossless=1:log-level=none", "preset": "ultrafast"},
     "libx264rgb": {"qp": "0", "preset": "veryfast"},
     "libvpx-vp9": {"lossless": "1", "deadline": "realtime", "cpu-used": "6"},
 }
@@ -58,6 +60,25 @@ _Y4M_FORMATS = ("yuv420p", "yuv422p", "yuv444p", "yuv411p", "gray")
 MOST_EARLY_PACKETS = 4096
 
 
+class Origin(NamedTuple):
+    """What a video takes over from its source."""
+
+    rate: Fraction = USUAL_RATE
+    time_base: Fraction = 1 / USUAL_RATE
+    stream: Any = None
+    others: Sequence[Any] = ()
+    """Streams of sound and subtitles."""
+    metadata: Mapping[str, str] = MappingProxyType({})
+    aspect: Fraction | None = None
+    """The shape of a pixel."""
+    rotation: int = 0
+
+    @classmethod
+    def of(cls, video: Video) -> "Origin":
+        aspect = video.stream.sample_aspect_ratio or None
+        return cls(*video.timing, video.stream, video.others, video.container.metadata, aspect)
+
+
 def kind_of(path: Path) -> Kind:
     """The container that a name asks for."""
     if path.suffix.lower() not in KINDS:
@@ -68,23 +89,24 @@ def kind_of(path: Path) -> Kind:
 
 @contextlib.contextmanager
 def write_video(
-    saving: Saving, source: Video | None = None, kind: Kind | None = None
+    saving: Saving, source: Video | Origin | None = None, kind: Kind | None = None
 ) -> Iterator["Writer"]:
     """A writer whose file is complete when the block ends well. `source` lends timing and sound."""
     kind = kind or kind_of(saving.output)
+    origin = Origin.of(source) if isinstance(source, Video) else source or Origin()
     with contextlib.ExitStack() as stack:
         target: Any = saving.pipe
         if target is None:
             draft = stack.enter_context(saved(saving))
             target = f"file:{draft}"
-            if kind == KINDS[".y4m"] and source and (aspect := source.stream.sample_aspect_ratio):
+            if kind == KINDS[".y4m"] and (aspect := origin.aspect):
                 target = _WithAspect(stack.enter_context(draft.open("wb")), aspect)
         options = {"strict": "unofficial"}
         if saving.growing or saving.pipe:
             options |= {"flush_packets": "1", "max_interleave_delta": str(MOST_HELD_MICROSECONDS)}
             options |= _GROWING_OPTIONS.get(kind.muxer, {})
         container = pyav().open(target, "w", kind.muxer, container_options=options)
-        writer = Writer(container, kind, saving.output, source)
+        writer = Writer(container, kind, saving.output, origin)
         try:
             yield writer
             writer.finish()
@@ -108,10 +130,9 @@ class _WithAspect:
 class Writer:
     """Streams are set up at the first frame. With no source, set `rate` and `time_base` first."""
 
-    def __init__(self, container: Any, kind: Kind, path: Path, source: Video | None) -> None:
+    def __init__(self, container: Any, kind: Kind, path: Path, source: Origin) -> None:
         self._container, self._kind, self._path, self._source = container, kind, path, source
-        self.rate = source.rate if source else Fraction(25)
-        self.time_base = Fraction(source.stream.time_base) if source else 1 / self.rate
+        self.rate, self.time_base = source.rate, source.time_base
         self.findings: list[Finding] = []
         self._stream: Any = None
         self._decoder: Any = None
@@ -126,7 +147,7 @@ class Writer:
         frame = planes.frame
         with self._writing():
             if self._stream is None:
-                self._start(self._add_encoder(frame), planes.rotation)
+                self._start(self._add_encoder(frame), planes.rotation or self._source.rotation)
             frame.pts, frame.time_base = self._time(frame.pts), self._ticks
             self._container.mux(self._stream.encode(frame))
 
@@ -151,6 +172,22 @@ class Writer:
             packet.duration = self._step if self._kind.fixed_rate else duration or self._step
             self._container.mux(packet)
 
+    def write_coded(
+        self, codec: str, size: tuple[int, int], data: bytes, pts: int, dts: int, is_key: bool
+    ) -> None:
+        """Store a picture of H.264 or HEVC, given as a byte stream."""
+        packet = pyav().Packet(data)
+        with self._writing():
+            if self._stream is None:
+                stream = self._container.add_mux_stream(
+                    codec, self.rate, width=size[0], height=size[1]
+                )
+                stream.time_base = self._ticks
+                self._start(stream, self._source.rotation)
+            packet.stream, packet.time_base, packet.is_keyframe = self._stream, self._ticks, is_key
+            packet.pts, packet.dts, packet.duration = pts, dts, self._step
+            self._container.mux(packet)
+
     def copy(self, packet: Any) -> None:
         """Hand on a packet of one of the source's other streams."""
         if self._stream is None:
@@ -161,7 +198,8 @@ class Writer:
                 self._early.append(packet)
         elif (stream := self._copies.get(packet.stream.index)) and packet.dts is not None:
             packet.stream = stream
-            with self._writing():
+            # A muxer may refuse a damaged packet of sound, which is no reason to stop.
+            with self._writing(), contextlib.suppress(pyav().InvalidDataError):
                 self._container.mux(packet)
 
     def finish(self) -> None:
@@ -218,13 +256,13 @@ class Writer:
         if ("yuv" in chosen) == ("yuv" in name):
             for field in ("colorspace", "color_range", "color_trc", "color_primaries"):
                 setattr(stream.codec_context, field, getattr(frame, field))
-        if self._source and (aspect := self._source.stream.sample_aspect_ratio):
+        if aspect := self._source.aspect:
             stream.codec_context.sample_aspect_ratio = aspect
         self._encodes = True
         return stream
 
     def _add_jpeg_stream(self, size: tuple[int, int]) -> Any:
-        if self._source and self._source.codec == "mjpeg":
+        if self._source.stream and self._source.stream.codec_context.name == "mjpeg":
             stream = self._container.add_stream_from_template(self._source.stream)
         else:
             stream = self._container.add_mux_stream(
@@ -237,11 +275,9 @@ class Writer:
         self._stream = stream
         if rotation:
             stream.set_display_rotation(rotation)
-        if self._source:
-            self._container.metadata.update(self._source.container.metadata)
-            for other in self._source.container.streams:
-                if other.type in ("audio", "subtitle"):
-                    self._add_copy(other)
+        self._container.metadata.update(self._source.metadata)
+        for other in self._source.others:
+            self._add_copy(other)
         while self._early:
             self.copy(self._early.pop(0))
 

@@ -1,9 +1,10 @@
 """A method for video, in the form that readers call. It loads when a damaged frame is met."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from blockmend.concealment.temporal import registry
-from blockmend.core.streams import Neighbour
+from blockmend.core.streams import Drifting, Neighbour, Shot, ShotPlan
 from blockmend.core.types import Array, Bools
 
 
@@ -42,3 +43,13 @@ class Method:
         from blockmend.concealment.temporal.frame import fill_frame
 
         return fill_frame(pixels, lost, previous, following, self.name, quick=self.quick)
+
+    def plan_shot(self, time: float, lost: Bools, others: Sequence[Shot]) -> ShotPlan:
+        from blockmend.concealment.temporal.shots import plan_shot
+
+        return plan_shot(time, lost, others, self.name)
+
+    def undo_drift(self, frames: Sequence[Drifting]) -> None:
+        from blockmend.concealment.temporal.drift import undo_drift
+
+        undo_drift(frames)

@@ -1,0 +1,127 @@
+"""Finds which blocks of a picture its slices really hold, by decoding them in several ways.
+
+No slice says where it ends. But a fresh decoder leaves zeros where it decodes nothing, and two
+that are given different bytes after a slice's data part ways where that data ran out. Neither
+needs the pictures before, since they play no part in how the data is read.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from blockmend.core.types import Array, Bools
+from blockmend.formats.nal.bits import escaped
+from blockmend.formats.nal.decoder import Decoded, Decoder
+from blockmend.formats.nal.syntax import Layout, Slice, StandIn, Syntax
+
+# To an arithmetic decoder these are the likeliest choices for ever, and the least likely.
+LIKELY_JUNK, UNLIKELY_JUNK = escaped(bytes(64)) + b"\x80", b"\xff" * 64
+MIXED_JUNK = bytes(range(0x5B, 0xFF, 3))
+# So many last bytes are changed to see whether a slice is read to its end.
+TAIL_BYTES = 4
+# Wrong bytes are noticed late: within so many pixels' worth of blocks, mostly.
+UNNOTICED_PIXELS = 128 * 256
+
+
+def lost_blocks(syntax: Syntax, sets: tuple[bytes, ...], slices: list[Slice]) -> Bools:
+    """For each block, by its address, whether no sound data covers it."""
+    layout = slices[0].layout
+    lost = np.ones(layout.blocks, bool)
+    decode = functools.partial(_decoded, syntax, sets, slices)
+    first = decode(functools.partial(_with_junk, LIKELY_JUNK))
+    if first is None:
+        return lost
+    unread = _in_order(_untouched(first, layout), slices[0])
+    unsure = np.zeros_like(lost)
+    # Within a last block, two kinds of junk may by chance come to the same.
+    for junk in (UNLIKELY_JUNK, MIXED_JUNK) if any(one.doubtful for one in slices) else ():
+        if not unsure.any():
+            second = decode(functools.partial(_with_junk, junk))
+            unsure = _in_order(_differing(first, second, layout), slices[0])
+
+    @functools.cache
+    def heeds_tail() -> Bools:
+        other = decode(lambda one: one.nal[:-TAIL_BYTES] + UNLIKELY_JUNK)
+        return _in_order(_differing(first, other, layout), slices[0])
+
+    ends = [*(one.address for one in slices[1:]), layout.blocks]
+    for one, end in zip(slices, ends, strict=True):
+        span = slice(one.address, end)
+        count = _leading(~unread[span])
+        if one.doubtful and unsure[span].any():
+            count = min(count, _leading(~unsure[span]))
+        elif count < end - one.address and not heeds_tail()[span].any():
+            count = max(count - UNNOTICED_PIXELS // (layout.block[0] * layout.block[1]), 0)
+        lost[one.address : one.address + count] = False
+    return lost
+
+
+def in_picture(blocks: Bools, like: Slice) -> Bools:
+    """From the order of addresses to rows and columns."""
+    placed = blocks.copy()
+    if like.scan:
+        placed[list(like.scan)] = blocks
+    return placed.reshape(like.layout.grid)
+
+
+def _with_junk(junk: bytes, one: Slice) -> bytes:
+    return one.nal + junk * one.doubtful
+
+
+def _in_order(blocks: Array, like: Slice) -> Array:
+    return blocks.ravel()[list(like.scan)] if like.scan else blocks.ravel()
+
+
+def _leading(flags: Bools) -> int:
+    return len(flags) if flags.all() else int(flags.argmin())
+
+
+def _decoded(
+    syntax: Syntax, sets: tuple[bytes, ...], slices: list[Slice], change: Callable[[Slice], bytes]
+) -> Decoded | None:
+    decoder, like = Decoder(syntax, filters=False), slices[0]
+    # It gets noise to predict from, on which a change of motion shows too.
+    used = [offset for offset, is_used in like.references if is_used]
+    wanted = (
+        StandIn(like.order + used[0], is_brief=True)
+        if used
+        else StandIn(0, is_idr=True, is_brief=True)
+    )
+    held = None
+    if used or (like.number and not like.is_idr):
+        held = decoder.decode(sets, syntax.stand_in(wanted, like), like.layout)
+    if held:
+        held.paint([_noise(plane.shape) for plane in held.planes])
+    before = np.arange(like.layout.blocks) < min(like.address, 1)
+    return decoder.decode(
+        sets, syntax.completed(slices, [*map(change, slices)], before), like.layout
+    )
+
+
+@functools.lru_cache(maxsize=2)
+def _noise(shape: tuple[int, int]) -> Array:
+    return np.random.default_rng(0).integers(64, 192, shape, np.uint8)
+
+
+def _untouched(picture: Decoded, layout: Layout) -> Bools:
+    """No real pixel is zero in all three planes."""
+    blank = np.ones(layout.grid, bool)
+    for plane in picture.planes:
+        high = layout.block[1] * len(plane) // layout.height
+        wide = layout.block[0] * plane.shape[1] // layout.width
+        # The last corner, which is decoded last.
+        rows = np.minimum(np.arange(1, layout.grid[0] + 1) * high, len(plane)) - 1
+        columns = np.minimum(np.arange(1, layout.grid[1] + 1) * wide, plane.shape[1]) - 1
+        blank &= plane[np.ix_(rows, columns)] == 0
+    return blank
+
+
+def _differing(first: Decoded, second: Decoded | None, layout: Layout) -> Bools:
+    (rows, columns), (wide, high) = layout.grid, layout.block
+    if second is None:
+        return np.ones(layout.grid, bool)
+    differs = np.zeros((rows * high, columns * wide), bool)
+    np.not_equal(first.planes[0], second.planes[0], out=differs[: layout.height, : layout.width])
+    lines = differs.reshape(rows, high, -1).any(1)
+    return np.asarray(lines.reshape(rows, columns, wide).any(2))
