@@ -1,6 +1,6 @@
 """Large holes in camera pictures: figures beside two peers, and a blind test by eye.
 
-python benchmarks/large_holes.py figures CAMERA [--methods NAME...] [--every N]
+python benchmarks/large_holes.py figures CAMERA [--methods NAME...] [--holes NAME...] [--every N]
 python benchmarks/large_holes.py sheets CAMERA FOLDER KEY.json
 python benchmarks/large_holes.py score KEY.json ANSWERS.txt
 
@@ -25,9 +25,9 @@ from blockmend.evaluation import psnr
 
 HEIGHT, WIDTH = 1024, 1536
 HOLES = {
-    "Band of 32 rows": np.s_[496:528, 0:WIDTH],
-    "Band of 96 rows": np.s_[464:560, 0:WIDTH],
-    "256x256 tile": np.s_[384:640, 640:896],
+    "band32": np.s_[496:528, 0:WIDTH],
+    "band96": np.s_[464:560, 0:WIDTH],
+    "tile256": np.s_[384:640, 640:896],
 }
 # The peers' time grows with the picture, so they are shown this many pixels around the hole.
 PEER_CONTEXT = 192
@@ -114,12 +114,12 @@ def stops(image: np.ndarray) -> np.ndarray:
 def figures(args: argparse.Namespace) -> None:
     pictures, functions = middles(args.pictures, args.every), [*map(concealer, args.methods)]
     for name in set(args.methods) - set(PEERS):
-        filled(concealer(name), pictures[0], HOLES["Band of 32 rows"])  # Compiles.
+        filled(concealer(name), pictures[0], HOLES["band32"])  # Compiles.
     print(
         "| Hole | Method | Coarse, dB | Detail, stops | PSNR, dB | ms |\n|---|---|--:|--:|--:|--:|"
     )
-    for title, hole in HOLES.items():
-        rows = [[] for _ in functions]
+    for title in args.holes:
+        hole, rows = HOLES[title], [[] for _ in functions]
         for picture in pictures:
             for row, function in zip(rows, functions, strict=True):
                 start = time.process_time()
@@ -194,6 +194,7 @@ def main() -> None:
         for name in names.split():
             parsers[command].add_argument(name, type=Path)
     parsers[figures].add_argument("--methods", nargs="+", default=["auto", "natural", *PEERS])
+    parsers[figures].add_argument("--holes", nargs="+", choices=HOLES, default=list(HOLES))
     parsers[figures].add_argument("--every", type=int, default=1, help="take every Nth picture")
     parsers[sheets].add_argument("--seed", type=int, default=0)
     args = parser.parse_args()

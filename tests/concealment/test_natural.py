@@ -187,7 +187,7 @@ def test_the_bands_add_up_to_the_picture():
 
 
 @settings(max_examples=30, deadline=None, derandomize=True, database=None)
-@given(st.integers(1, 70), st.integers(1, 70))
+@given(st.integers(1, 90), st.integers(1, 90))
 def test_a_hole_is_large_when_one_of_the_sizes_fits(height, width):
     cells = np.pad(np.ones((height, width), bool), ((0, 2), (3, 0)))
     short, long = sorted((height, width))

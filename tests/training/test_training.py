@@ -24,9 +24,12 @@ def code():
     """Imported late, so that collecting this file needs no PyTorch."""
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(Path(__file__).parents[2])
-        names = ("__main__", "model", "patches", "train")
+        names = ("__main__", "model", "patches", "train", "wide.recover")
         spotter = importlib.import_module("training.hits.__main__")
-        modules = {name.strip("_"): importlib.import_module(f"training.{name}") for name in names}
+        modules = {
+            name.strip("_").rpartition(".")[2]: importlib.import_module(f"training.{name}")
+            for name in names
+        }
     return SimpleNamespace(torch=importlib.import_module("torch"), hits=spotter, **modules)
 
 
@@ -63,6 +66,12 @@ def test_the_export_agrees_with_pytorch(trained, patches, size):
     expected = trained.network(inputs).numpy()
     correction = expected - inputs[:, ESTIMATE].numpy()
     assert np.linalg.norm(exported - expected) < 0.2 * np.linalg.norm(correction)
+
+
+def test_an_export_is_read_back_as_the_network_that_it_was(code, trained, patches):
+    inputs = patches.batch(0, 6).inputs
+    expected, recovered = trained.network(inputs), code.recover.recover(trained.path)(inputs)
+    assert (recovered - expected).norm() < 0.1 * (expected - inputs[:, ESTIMATE]).norm()
 
 
 def test_turning_and_mirroring_commute_with_the_network(trained, patches):

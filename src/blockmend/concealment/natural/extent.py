@@ -5,9 +5,9 @@ import numpy as np
 from blockmend.concealment.cells import CELL, cell_sums
 from blockmend.core.types import Bools
 
-# A hole is large if one of these fits into it, either way round. In pixels: 16x512, 32x256, 64x64.
+# A hole is large if one of these fits into it, either way round. In pixels: 16x640, 32x256, 64x64.
 # Smaller ones are the lost packets of a link, where a blur is hard to see and has the least error.
-LARGE = ((2, 64), (4, 32), (8, 8))
+LARGE = ((2, 80), (4, 32), (8, 8))
 # So is a hole of any shape that has this many cells with no edge near.
 LEAST_INNER_CELLS = 128
 

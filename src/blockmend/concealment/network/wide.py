@@ -61,7 +61,8 @@ def _fill(
     pixels, lost = damaged.pixels, damaged.lost
     counts = cell_sums(lost[..., 0])
     wanted = (counts > 0) & (True if needed is None else needed)
-    trust = _trust(lost[..., 0], halvings) if (counts[wanted] == CELL * CELL).any() else None
+    may_be_wide = halvings > 0 or (counts == CELL * CELL).any()
+    trust = _trust(lost[..., 0], halvings) if may_be_wide and wanted.any() else None
     if trust is not None:
         if halvings == MOST_HALVINGS or lost.all():
             stretch(pixels, lost)
@@ -73,9 +74,11 @@ def _fill(
         wanted &= trust > 0
     weights = session.WIDE_WEIGHTS if halvings else session.WEIGHTS
 
-    shares = None if trust is None else functools.partial(_shares, trust)
     for box in cover(wanted, margin):
         window = box.padded(margin, wanted.shape)
+        shares = None
+        if trust is not None and trust[window.slices()].min() < 1:
+            shares = functools.partial(_shares, trust)
         fill_window(damaged, lambda one: method(one, weights), box, window, shares)
     return pixels
 
@@ -89,13 +92,14 @@ def _trust(lost: Bools, halvings: int) -> Floats | None:
     """For each cell, the share of this size's own fill; None if that is all of it everywhere."""
     steps = _pooled(_pooled(lost, np.minimum), np.minimum)
     depth = _pooled(distance(~steps, len(TRUST_BY_DEPTH) - 1), np.maximum)
-    if depth.max() <= SHALLOW:
+    if depth.max() <= SHALLOW and halvings <= MOST_OPEN_HALVINGS:
         return None
     width = grown(depth, NEAR_CELLS)
     trust = TRUST_BY_DEPTH[depth] * TRUST_BY_WIDTH[width] * (1 if halvings else FULL_SIZE_TRUST)
+    trust[width <= SHALLOW] = 1
     if halvings > MOST_OPEN_HALVINGS:
         trust *= enclosed(depth > 0)
-    return np.where(width > SHALLOW, trust, np.float32(1))
+    return None if trust.min() == 1 else np.asarray(trust)
 
 
 def _pooled(values: Array, combine: np.ufunc) -> Array:
