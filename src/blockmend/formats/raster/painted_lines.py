@@ -27,11 +27,15 @@ LEAST_LIKENESS = 0.6
 def find_lines(steps: Array, clear_step: float) -> Bools:
     """The lost pixels of an (H, W) plane that holds each pixel's distance from the paint."""
     lost, longest = np.zeros(steps.shape, bool), 0
-    for row, start, stop in _runs(steps == 0):
+    painted, proving = steps == 0, PROVING_SHARE * steps.shape[1]
+    # A dark picture has thousands of runs, and as a rule no edge long enough to be a line's top.
+    if not ((painted[1:] & (steps[:-1] >= clear_step)).sum(1, np.int32) >= proving).any():
+        return lost
+    for row, start, stop in _runs(painted):
         part, abrupt = _line(steps[:, start:stop], row, clear_step)
         lost[row, start:stop][part] = True
         longest = max(longest, abrupt)
-    lost &= longest >= PROVING_SHARE * steps.shape[1]
+    lost &= longest >= proving
     return lost
 
 
