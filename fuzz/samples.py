@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import av
+import coded_sender
 import numpy as np
 import rtp_sender
 import ssdv_sender
@@ -122,10 +123,34 @@ def captures() -> list[bytes]:
         return [rtp_sender.save_capture(path, _rtp()[0][:6]).read_bytes() for path in paths]
 
 
+def _clips(codec: str) -> list[coded_sender.Clip]:
+    options = ("", "slices=2:bframes=2:b-adapt=0:open-gop=1")
+    return [coded_sender.clip(codec, own, count=8, size=(64, 64), group=4) for own in options]
+
+
+def raw_streams(codec: str) -> list[bytes]:
+    return [clip.raw for clip in _clips(codec)]
+
+
+def coded_files() -> list[bytes]:
+    return [file for clip in (_clips("h264")[1], _clips("hevc")[0]) for file in clip.files.values()]
+
+
+def coded_rtp() -> list[bytes]:
+    sent = (coded_sender.send(clip) for clip in _clips("h264") + _clips("hevc"))
+    return [PACKET_SEPARATOR.join(rtp_sender.flat(frames)) for frames in sent]
+
+
+def rtsp_captures() -> list[bytes]:
+    return [rtp_sender.rtsp_capture(rtp_sender.flat(coded_sender.send(_clips("h264")[0])), "H264")]
+
+
 def sdp() -> list[bytes]:
     lines = "v=0|c=IN IP4 127.0.0.1|m=audio 5006 RTP/AVP 0|m=video 5004 RTP/AVP 96 26"
     lines += "|a=rtpmap:96 JPEG/90000|a=framesize:96 2592-1944|a=x-dimensions:2592,1944|"
-    return [lines.replace("|", "\r\n").encode()]
+    coded = "m=video 0 RTP/AVP 96|a=rtpmap:96 H264/90000|a=control:a|m=audio 0 RTP/AVP 97"
+    coded += "|a=rtpmap:97 MPEG4-GENERIC/8000/1|a=fmtp:97 sizelength=13; config=1588|"
+    return [text.replace("|", "\r\n").encode() for text in (lines, coded)]
 
 
 def bitmaps() -> list[bytes]:

@@ -11,10 +11,12 @@ from pathlib import Path
 
 import blockmend
 from blockmend.core.streams import Saving
+from blockmend.core.types import ReadOptions
 from blockmend.formats import jbig
 from blockmend.formats.network import sdp
 from blockmend.formats.network.capture import Capture
 from blockmend.formats.network.rtp import Datagram
+from blockmend.formats.registry import find_recording
 from blockmend.pipeline.video.method import Method
 from blockmend.pipeline.video.reception import receive
 from fuzz import samples
@@ -71,9 +73,24 @@ def _checked(body: bytes) -> bytes:
     return body + zlib.crc32(body).to_bytes(4)
 
 
-def _receive(datagrams: Iterable[Datagram]) -> None:
+def _repair_coded(data: bytes) -> None:
+    """All the way to a spliced file, which takes the place of a picture for each frame."""
+    if (recording := find_recording(data)) is None:
+        return _repair(data)
+    with tempfile.TemporaryDirectory() as folder:
+        saving = Saving(Path(folder, "out.mkv"), Path(folder, "mask.mkv"))
+        account = recording.repair(ReadOptions(MAX_PIXELS), Method("auto"), saving)
+    assert account.status == "damaged" or not account.invented, "an intact video was altered"
+
+
+def _receive_capture(data: bytes) -> None:
+    capture = Capture(io.BytesIO(data))
+    _receive(capture, lambda: capture.session)
+
+
+def _receive(datagrams: Iterable[Datagram], described: Callable[[], object] = lambda: None) -> None:
     saving = Saving(Path("-"), pipe=io.BytesIO())
-    receive(datagrams, lambda: None, Method("live", quick=True), saving, max_pixels=MAX_PIXELS)
+    receive(datagrams, described, Method("live", quick=True), saving, max_pixels=MAX_PIXELS)
 
 
 def _receive_packets(data: bytes) -> None:
@@ -108,7 +125,12 @@ TARGETS = {
     "mjpeg": Target(samples.mjpeg, _repair),
     "containers": Target(samples.containers, _repair),
     "rtp": Target(samples.rtp, _receive_packets),
-    "pcap": Target(samples.captures, lambda data: _receive(Capture(io.BytesIO(data)))),
+    "pcap": Target(samples.captures, _receive_capture),
+    "rtsp": Target(samples.rtsp_captures, _receive_capture),
+    "h264": Target(functools.partial(samples.raw_streams, "h264"), _repair_coded),
+    "hevc": Target(functools.partial(samples.raw_streams, "hevc"), _repair_coded),
+    "coded-files": Target(samples.coded_files, _repair_coded),
+    "coded-rtp": Target(samples.coded_rtp, _receive_packets),
     "sdp": Target(samples.sdp, sdp.parse),
     "jbig": Target(samples.bitmaps, lambda data: jbig.decode(data, samples.BITMAP.shape)),
     "compressed": Target(samples.compressed, _decompress),

@@ -1,5 +1,6 @@
 """A sender written from the text of RFC 2435, for the forms that FFmpeg's does not send."""
 
+import io
 import re
 import struct
 from collections.abc import Iterable
@@ -85,3 +86,18 @@ def save_capture(path: Path, packets: Iterable[bytes], port=5004) -> Path:
             ip = dpkt.ip.IP(p=17, data=udp)
             writer.writepkt(bytes(dpkt.ethernet.Ethernet(data=ip)), number / 500)
     return path
+
+
+def rtsp_capture(packets: Iterable[bytes], encoding: str, order=(2, 3, 4), size=500) -> bytes:
+    """The server's side of an RTSP connection. Its third to fifth segments come in that `order`."""
+    import dpkt
+
+    sdp = f"m=video 0 RTP/AVP 96\r\na=rtpmap:96 {encoding}/90000\r\n"
+    data = f"RTSP/1.0 200 OK\r\nContent-Length: {len(sdp)}\r\n\r\n{sdp}".encode()
+    data += b"".join(b"$\0" + len(packet).to_bytes(2) + packet for packet in packets)
+    writer = dpkt.pcap.Writer(file := io.BytesIO(), 65535)
+    for count, n in enumerate([0, 1, *order, *range(5, -(-len(data) // size))]):
+        sequence, part = (n - 3) * size % 2**32, data[n * size :][:size]
+        tcp = dpkt.tcp.TCP(sport=554, dport=50000, seq=sequence, flags=16, data=part)
+        writer.writepkt(bytes(dpkt.ethernet.Ethernet(data=dpkt.ip.IP(p=6, data=tcp))), count / 500)
+    return file.getvalue()

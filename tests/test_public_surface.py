@@ -55,8 +55,8 @@ FUNCTIONS = {
 }
 WRITING = "-o --output --force --json --max-pixels"
 FLAGS = {
-    "repair": f"{WRITING} --lossless --reference --copy --method --mask-out --report --workers --scheduler"
-    " --crop --explain --tidy",
+    "repair": f"{WRITING} --reference --copy --method --mask-out --report --workers --scheduler"
+    " --crop --explain --tidy --lossless",
     "check": "--reference --copy --json --workers --scheduler --max-pixels --explain",
     "conceal": f"{WRITING} --mask --lost-color --invert-mask --method --mask-out --workers",
     "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out"

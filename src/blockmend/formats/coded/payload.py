@@ -33,16 +33,16 @@ def recognises(packets: Sequence[RtpPacket], encoding: str) -> bool:
 def rehearse(method: VideoMethod) -> None:
     if importlib.util.find_spec("av") is None:
         return
-    pyav()
-    rng = np.random.default_rng(0)
+    y, x = np.indices((64, 64))
+    waves = (
+        (128 + 60 * np.sin(y / 5) + 40 * np.cos((x + n) / 4)).astype(np.uint8) for n in range(4)
+    )
     shots = [
-        Shot([rng.integers(256, size=(n, n), dtype=np.uint8) for n in (64, 32, 32)], time, 8)
-        for time in range(4)
+        Shot([luma, *(luma[::2, ::2].copy() for _ in "uv")], n, 8) for n, luma in enumerate(waves)
     ]
-    for rows in (8, 4):
-        lost = np.arange(8)[:, None].repeat(8, 1) < rows
-        for others in (shots[:2], []):
-            method.plan_shot(2, lost, others).fill(shots[2], lambda: shots[3])
+    lost = y[:8, :8] < 4
+    for others in (shots[:2], []):
+        method.plan_shot(2, lost, others).fill(shots[2], lambda: shots[3])
 
 
 def receive(

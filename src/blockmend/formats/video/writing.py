@@ -283,6 +283,13 @@ class Writer:
 
     def _add_copy(self, other: Any) -> None:
         try:
+            # FFmpeg would store plain samples there as data that no player knows.
+            if (
+                self._kind.muxer == "mpegts"
+                and other.codec_context
+                and other.name.startswith("pcm_s")
+            ):
+                raise ValueError
             self._copies[other.index] = self._container.add_stream_from_template(other)
             self._copies[other.index].metadata.update(other.metadata)
         except (ValueError, pyav().FFmpegError):

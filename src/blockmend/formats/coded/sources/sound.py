@@ -1,12 +1,16 @@
-"""The sound beside a video, which is copied and never decoded."""
+"""The sound beside a video, which is copied. G.711 is widened to 16 bits, exactly."""
 
 import contextlib
+import functools
 import io
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, Protocol
 
-from blockmend.core.types import Finding
+import numpy as np
+
+from blockmend.core.types import Array, Finding
 from blockmend.formats.coded.sources.rtp import Clock
 from blockmend.formats.network.incoming import Incoming
 from blockmend.formats.network.rtp import RtpPacket, signed
@@ -16,8 +20,8 @@ from blockmend.formats.video.reading import Video
 
 # A clock that jumps further than this has started again.
 LONGEST_PAUSE_SECONDS = 600
-_G711 = {"PCMU": "mulaw", "PCMA": "alaw"}
-_AAC_SAMPLES, _ADTS_BYTES = 1024, 7
+_G711 = {"PCMU": "pcm_mulaw", "PCMA": "pcm_alaw"}
+_AAC_SAMPLES = 1024
 
 
 class Sound(Protocol):
@@ -71,7 +75,7 @@ class RtpSound:
         self.streams = list(self._template.streams) if self._template else []
         self.notes = []
         if incoming.sound and not self.streams:
-            problem = f"its sound is {medium.encoding}, and only AAC and G.711 are kept"
+            problem = f"its sound is {medium.encoding}, and only AAC-LC and G.711 are kept"
             self.notes.append(Finding("not-kept", problem, "left it out"))
 
     def until(self, seconds: float) -> Iterator[Any]:
@@ -79,9 +83,9 @@ class RtpSound:
         rate, is_g711 = self._medium.clock_rate, self._medium.encoding in _G711
         while self.streams and self._waiting:
             time = self._time(packet := self._waiting.popleft())
-            frames = [packet.payload] if is_g711 else _aac_frames(packet.payload, self._medium)
+            frames = (_widened if is_g711 else _aac_frames)(packet.payload, self._medium)
             for frame in filter(None, frames):
-                samples = len(frame) // self._medium.channels if is_g711 else _AAC_SAMPLES
+                samples = len(frame) // 2 // self._medium.channels if is_g711 else _AAC_SAMPLES
                 if time >= self._due:
                     out = pyav().Packet(frame)
                     out.stream, out.time_base, out.is_keyframe = (
@@ -108,31 +112,46 @@ def _template(medium: Medium) -> Any:
     with contextlib.suppress(av.FFmpegError, ValueError):
         if medium.encoding in _G711:
             options = {"sample_rate": str(medium.clock_rate), "ch_layout": f"{medium.channels}c"}
-            return av.open(io.BytesIO(bytes(256)), "r", _G711[medium.encoding], options)
-        if medium.encoding == "MPEG4-GENERIC" and medium.parameters.get("sizelength") == "13":
+            return av.open(io.BytesIO(bytes(256)), "r", "s16le", options)
+        if medium.encoding == "MPEG4-GENERIC" and _is_plain_aac(medium):
             file = io.BytesIO()
-            with av.open(file, "w", "adts") as silence:
+            with av.open(file, "w", "matroska") as silence:
                 stream = silence.add_stream("aac", medium.clock_rate, layout=f"{medium.channels}c")
                 frame = av.AudioFrame("fltp", stream.layout, _AAC_SAMPLES)
                 frame.rate = medium.clock_rate
                 for plane in frame.planes:
                     plane.update(bytes(plane.buffer_size))
                 silence.mux(stream.encode(frame) + stream.encode(None))
-            return av.open(io.BytesIO(file.getvalue()), "r", "aac")
+            return av.open(io.BytesIO(file.getvalue()), "r", "matroska")
     return None
 
 
+def _widened(payload: bytes, medium: Medium) -> Iterator[bytes]:
+    """Few containers take G.711 as it is."""
+    codes = np.frombuffer(payload, np.uint8, len(payload) - len(payload) % medium.channels)
+    yield _g711_levels(medium.encoding)[codes].tobytes()
+
+
+@functools.cache
+def _g711_levels(encoding: str) -> Array:
+    decoder = pyav().CodecContext.create(_G711[encoding], "r")
+    decoder.sample_rate, decoder.layout = 8000, "mono"
+    (frame,) = decoder.decode(pyav().Packet(bytes(range(256))))
+    return np.asarray(frame.to_ndarray()[0], "<i2")
+
+
+def _is_plain_aac(medium: Medium) -> bool:
+    """Of the low-complexity profile, in the mode AAC-hbr."""
+    config = re.match("1[0-7]", medium.parameters.get("config", ""))
+    return bool(config) and medium.parameters.get("sizelength") == "13"
+
+
 def _aac_frames(payload: bytes, medium: Medium) -> Iterator[bytes]:
-    """Each with an ADTS header, which every container takes."""
-    config = int(medium.parameters.get("config", "")[:4] or "0", 16)
-    profile, rate, channels = (config >> 11) - 1 & 3, config >> 7 & 15, config >> 3 & 7
     count = int.from_bytes(payload[:2]) // 16
     at = 2 + 2 * count
     for number in range(count):
         size = int.from_bytes(payload[2 + 2 * number : 4 + 2 * number]) >> 3
         if at + size > len(payload):
             return
-        header = 0xFFF1 << 40 | profile << 38 | rate << 34 | channels << 30
-        header |= (size + _ADTS_BYTES & 0x1FFF) << 13 | 0x7FF << 2
-        yield header.to_bytes(_ADTS_BYTES) + payload[at : at + size]
+        yield payload[at : at + size]
         at += size
