@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from PIL import Image
+
 import blockmend
 from blockmend.core.streams import Saving
 from blockmend.core.types import ReadOptions
@@ -19,7 +21,7 @@ from blockmend.formats.network.rtp import Datagram
 from blockmend.formats.registry import find_recording
 from blockmend.pipeline.video.method import Method
 from blockmend.pipeline.video.reception import receive
-from fuzz import samples
+from fuzz import mishaps, samples
 from fuzz.mutation import mutated
 
 # A header that claims a large picture is valid, and would only make the run slow.
@@ -55,6 +57,20 @@ def _repair(data: bytes, **options: object) -> None:
         assert result.status == "damaged" or not result.mask.any(), "an intact picture was altered"
         with tempfile.TemporaryDirectory() as folder:
             result.save(Path(folder, "out"))
+
+
+def _repair_and_open(data: bytes) -> None:
+    """What is called intact with no finding must open as it is, and all else once it is saved."""
+    result = blockmend.repair(data, method="fast", max_pixels=MAX_PIXELS, tidy=True)
+    if result.status != "unchecked" and result.image.dtype == "uint8":
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(path := Path(folder, "out"))
+            with Image.open(path) as image:
+                image.load()
+
+
+def _repair_with_and_without_reference(data: bytes) -> None:
+    _repair(data, reference=TARGETS["headers"].samples[0] if len(data) % 3 == 0 else None)
 
 
 def _repair_with_help(data: bytes) -> None:
@@ -118,6 +134,9 @@ def _pairs() -> list[bytes]:
 TARGETS = {
     "jpeg": Target(samples.jpeg, _repair),
     "progressive": Target(samples.progressive, _repair),
+    "wrapped": Target(mishaps.wrapped, _repair),
+    "headers": Target(mishaps.with_rows, _repair_and_open),
+    "headerless": Target(mishaps.headerless, _repair_with_and_without_reference),
     "copies": Target(_pairs, _repair_with_help),
     "jpeg2000": Target(samples.jpeg2000, _repair),
     "ssdv": Target(samples.ssdv, _repair),

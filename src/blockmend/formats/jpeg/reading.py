@@ -28,6 +28,11 @@ def received(data: bytes, options: ReadOptions) -> Received:
         rest, is_false = data[start:], data.startswith(b"\xff\xd8")
         finding = Wrong.FALSE_START.at(start) if is_false else Wrong.PREFIX.at(0, count=start)
         return Unwrapped(received(rest, options), rest, (finding,))
+    if not header.is_in_order(structure):
+        rest, count = line_ends.header_restored(data)
+        if count and header.is_in_order(restored := header.own_structure(Markers(rest))):
+            finding = Wrong.HEADER_LINE_ENDS.at(count=count)
+            return Unwrapped(_by_own_header(restored, options, insist=True), rest, (finding,))
     if structure.frame and structure.other_coding:
         require_pixels(structure.frame.width, structure.frame.height, options.max_pixels)
         problem = f"{structure.other_coding} JPEG files are recognised but not checked"

@@ -85,7 +85,7 @@ def own_structure(markers: Markers) -> Structure:
 def true_start(structure: Structure) -> int:
     """Where the photograph starts, if other bytes or a false start come before it; else 0."""
     data = structure.data
-    if _is_in_order(structure) or Outline.of(data).scan:
+    if is_in_order(structure) or Outline.of(data).scan:
         return 0
     pictures = spans.inner_pictures(data)
     span = spans.largest_span(structure.markers, pictures)
@@ -97,7 +97,7 @@ def settle(structure: Structure, max_pixels: int) -> Header:
     """The header under which the data decodes best. Raises `HeaderLostError` if there is none."""
     data = structure.data
     findings: list[Finding] = []
-    if not _is_in_order(structure):
+    if not is_in_order(structure):
         structure, findings = _framed(structure)
     if not structure.is_complete:
         raise HeaderLostError(data)
@@ -119,7 +119,8 @@ def settle(structure: Structure, max_pixels: int) -> Header:
     return _with_steps_restored(header) if steps.suspects(header.structure) else header
 
 
-def _is_in_order(structure: Structure) -> bool:
+def is_in_order(structure: Structure) -> bool:
+    """Whether all segments are well formed, and all that are needed are there."""
     is_whole = structure.data.startswith(b"\xff\xd8") and structure.is_complete
     return is_whole and structure.defines_its_tables and not (structure.stray or structure.broken)
 

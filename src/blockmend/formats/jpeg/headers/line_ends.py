@@ -6,6 +6,7 @@ kept where the MCUs that follow then meet their neighbours much better.
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,20 +14,46 @@ from blockmend.core.types import Array, Finding
 from blockmend.formats.jpeg.codec.entropy import sequence
 from blockmend.formats.jpeg.codec.entropy.stream import to_words
 from blockmend.formats.jpeg.codec.extent import Markers
-from blockmend.formats.jpeg.codec.structure import Structure, parse
+from blockmend.formats.jpeg.codec.quantisers import EXAMPLES
+from blockmend.formats.jpeg.codec.segments import DQT, METADATA, SOS, parse_quantisers, segment_at
+from blockmend.formats.jpeg.codec.structure import Structure
 from blockmend.formats.jpeg.headers import size
 from blockmend.formats.jpeg.headers.evidence.rims import Rims
 from blockmend.formats.jpeg.headers.evidence.trial import Trial
+from blockmend.formats.jpeg.headers.outline import NAMES
 
 RETURN, FEED = 0x0D, 0x0A
 # With so many line feeds, a sound scan lacks the pair less than once in 100,000 files.
 FEEDS_OF_SURE_SIGN = 3000
 HORIZON_MCUS, BATCH = 12, 1024
-MOST_ROUNDS = 12
+MOST_ROUNDS, MOST_IN_HEADER = 12, 16
 NOISE_LEVELS = 1.0
 # In the sum of the logarithms of the steps across seams, which wrong guesses seldom gain at all.
 LEAST_GAIN = 6.0
 _PAIR = re.compile(rb"\r\n")
+
+
+def header_restored(data: bytes) -> tuple[bytes, int]:
+    """With carriage returns in each segment that is short of its length, and their number."""
+    at, added = 2, 0
+    if not _has_at_most(data, 0, len(data) >> 22):
+        return data, 0
+    # A wrong bit in a length looks the same, so in a small file only tables are believed.
+    believed = (DQT, *METADATA) if data.count(FEED) > FEEDS_OF_SURE_SIGN else (DQT,)
+    while added < MOST_IN_HEADER and (segment := segment_at(data, at)) and segment.marker != SOS:
+        feeds = [n for n, byte in enumerate(segment.body) if byte == FEED]
+        lacking = range(min(len(feeds), MOST_IN_HEADER) + 1) if segment.marker in believed else [0]
+        count = next((n for n in lacking if _starts_segment(data, segment.stop - n)), None)
+        if count is None:
+            break
+        if count:
+            body, feeds = segment.body[:-count], [n for n in feeds if n < len(segment.body) - count]
+            # In metadata nothing tells the place, and the last disturbs the fewest offsets.
+            places = feeds[-count:] if segment.marker != DQT else _in_table(body, feeds, count)
+            body = np.insert(np.frombuffer(body, np.uint8), places, RETURN).tobytes()
+            data, added = data[: at + 4] + body + data[segment.stop - count :], added + count
+        at = segment.stop
+    return data, added
 
 
 def lacks_returns(structure: Structure, max_pixels: int) -> bool:
@@ -68,8 +95,33 @@ def restored(structure: Structure) -> tuple[Structure, Array]:
             break
         values = np.insert(np.frombuffer(structure.data, np.uint8), places, RETURN)
         added = np.append(added + np.searchsorted(places, added), places + np.arange(len(places)))
-        structure = parse(Markers(values.tobytes()))
+        structure = _longer(structure, values.tobytes())
     return structure, np.searchsorted(whole.sequence.spans[:, 1], whole.stream.bit(added), "right")
+
+
+def _longer(structure: Structure, data: bytes) -> Structure:
+    """The same file with more bytes in its one scan."""
+    scan, more = structure.scans[0], len(data) - len(structure.data)
+    longer = replace(scan, stop=scan.stop + more, far_stop=scan.far_stop + more)
+    return replace(structure, markers=Markers(data), scans=[longer], end=longer.far_stop)
+
+
+def _starts_segment(data: bytes, at: int) -> bool:
+    following = segment_at(data, at)
+    return following is not None and following.marker in NAMES
+
+
+def _in_table(body: bytes, feeds: list[int], count: int) -> list[int]:
+    """The places under which quantisation tables are most like scaled examples."""
+
+    def unlikeness(places: tuple[int, ...]) -> float:
+        whole = np.insert(np.frombuffer(body, np.uint8), places, RETURN).tobytes()
+        tables = (parse_quantisers(whole) or {}).values()
+        spreads = (np.log(np.maximum(steps, 1) / EXAMPLES).std(1).min() for steps in tables)
+        return float(sum(spreads)) if tables else np.inf
+
+    choices = itertools.islice(itertools.combinations(feeds, count), BATCH)
+    return list(min(choices, key=unlikeness, default=()))
 
 
 def _has_at_most(data: bytes, start: int, pairs: int) -> bool:

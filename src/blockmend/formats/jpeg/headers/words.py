@@ -37,6 +37,11 @@ class Wrong(Flaw):
         "changed the step from {old} to {new}",
     )
     UNOPENABLE = "header", "its picture is whole, but viewers refuse its header", "wrote it anew"
+    HEADER_LINE_ENDS = (
+        "line-ends",
+        "a transfer in text mode dropped carriage returns from the header",
+        "put back {count}",
+    )
     LINE_ENDS = (
         "line-ends",
         "a transfer in text mode dropped carriage returns before line feeds",
