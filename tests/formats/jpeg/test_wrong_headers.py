@@ -128,7 +128,7 @@ def test_carriage_returns_that_were_dropped(name, lone_only):
 
 
 def test_a_carriage_return_that_was_dropped_from_a_table():
-    files = (jpeg(SMALL[:64, :64], quality=quality) for quality in range(50, 70))
+    files = (jpeg(SMALL[:64, :64], quality=quality) for quality in range(10, 96))
     file = next(one for one in files if b"\r\n" in one[:160])
     result = repair(file.replace(b"\r\n", b"\n"))
     assert (kinds(result), saved(result)) == ({"line-ends"}, file)

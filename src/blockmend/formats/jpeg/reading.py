@@ -24,15 +24,8 @@ from blockmend.formats.transit.unwrapped import Unwrapped
 def received(data: bytes, options: ReadOptions) -> Received:
     """What survived of the file's picture."""
     structure = header.own_structure(Markers(data))
-    if start := header.true_start(structure):
-        rest, is_false = data[start:], data.startswith(b"\xff\xd8")
-        finding = Wrong.FALSE_START.at(start) if is_false else Wrong.PREFIX.at(0, count=start)
-        return Unwrapped(received(rest, options), rest, (finding,))
-    if not header.is_in_order(structure):
-        rest, count = line_ends.header_restored(data)
-        if count and header.is_in_order(restored := header.own_structure(Markers(rest))):
-            finding = Wrong.HEADER_LINE_ENDS.at(count=count)
-            return Unwrapped(_by_own_header(restored, options, insist=True), rest, (finding,))
+    if not header.is_in_order(structure) and (found := _as_it_was_sent(data, options)):
+        return found
     if structure.frame and structure.other_coding:
         require_pixels(structure.frame.width, structure.frame.height, options.max_pixels)
         problem = f"{structure.other_coding} JPEG files are recognised but not checked"
@@ -58,6 +51,19 @@ def received(data: bytes, options: ReadOptions) -> Received:
     raise lost.refusal(data, options)
 
 
+def _as_it_was_sent(data: bytes, options: ReadOptions) -> Received | None:
+    """If the header is only out of order for what came before it, or for its line ends."""
+    if start := header.true_start(data):
+        rest, is_false = data[start:], data.startswith(b"\xff\xd8")
+        finding = Wrong.FALSE_START.at(start) if is_false else Wrong.PREFIX.at(0, count=start)
+        return Unwrapped(received(rest, options), rest, (finding,))
+    rest, count = line_ends.header_restored(data)
+    if count and header.is_in_order(restored := header.own_structure(Markers(rest))):
+        finding = Wrong.HEADER_LINE_ENDS.at(count=count)
+        return Unwrapped(_by_own_header(restored, options, insist=True), rest, (finding,))
+    return None
+
+
 def _by_own_header(structure: Structure, options: ReadOptions, insist: bool) -> Received:
     """Unless told to `insist`, this gives up on a header under which no rows show."""
 
@@ -70,15 +76,20 @@ def _by_own_header(structure: Structure, options: ReadOptions, insist: bool) -> 
         analysis.findings[:0] = settled.findings
         return analysis
 
-    lacks_returns = not options.copies and line_ends.lacks_returns(structure, options.max_pixels)
-    is_sure = lacks_returns and line_ends.is_sure(structure)
+    def lacks_returns() -> bool:
+        return not options.copies and line_ends.lacks_returns(structure, options.max_pixels)
+
+    is_sure = (
+        len(structure.data) > line_ends.LARGE_BYTES
+        and lacks_returns()
+        and line_ends.is_sure(structure)
+    )
     if is_sure and (mended := _with_returns(structure, must_be_whole=False)):
         return mended
     analysis = copies.best_of(structure.data, options.copies, analysed)
-    if lacks_returns and not is_sure and line_ends.may_explain(analysis.findings):
-        mended = _with_returns(structure, must_be_whole=True)
-        if mended:
-            return mended
+    is_likely = not is_sure and line_ends.may_explain(analysis.findings) and lacks_returns()
+    if is_likely and (mended := _with_returns(structure, must_be_whole=True)):
+        return mended
     found = _damaged(analysis) if analysis.findings else _whole(analysis, options.tidy)
     found.explanation = analysis.explanation() if options.explain else ()
     plain = ReadOptions(options.max_pixels)

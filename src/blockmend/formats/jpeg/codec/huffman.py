@@ -22,14 +22,18 @@ class Table:
     """How many codes there are of each length from 1 to 16."""
     symbols: bytes
 
+    @functools.cached_property
+    def code_space(self) -> int:
+        """How many of the 16-bit patterns start with one of its codes."""
+        return sum(n << (LONGEST_CODE - 1 - i) for i, n in enumerate(self.counts))
+
     @property
     def is_valid(self) -> bool:
         """Whether these lengths make a prefix code for these symbols."""
-        space = sum(n << (LONGEST_CODE - 1 - i) for i, n in enumerate(self.counts))
         return (
             len(self.counts) == LONGEST_CODE
             and sum(self.counts) == len(self.symbols) <= SYMBOLS
-            and space <= 1 << LONGEST_CODE
+            and self.code_space <= 1 << LONGEST_CODE
         )
 
     @property

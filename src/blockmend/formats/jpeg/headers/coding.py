@@ -33,8 +33,10 @@ def with_standard_tables(structure: Structure, sure_only: bool) -> Corrected | N
         if table is None or table in STANDARD.values():
             return table
         for usual in (STANDARD[kind, 0], STANDARD[kind, 1]):
+            if len(table.symbols) != len(usual.symbols):
+                continue
             ours, theirs = (np.frombuffer(t.counts + t.symbols, np.uint8) for t in (table, usual))
-            wrong = ours ^ theirs if len(ours) == len(theirs) else theirs | 0xFF
+            wrong = ours ^ theirs
             sure = np.bitwise_count(wrong).sum() == 1 or is_malformed(table, kind)
             alike = np.count_nonzero(wrong) <= min(MOST_HIT_BYTES, len(theirs) // 8)
             if alike and (sure or not sure_only):

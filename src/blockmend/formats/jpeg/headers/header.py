@@ -82,13 +82,12 @@ def own_structure(markers: Markers) -> Structure:
     return max(walks, key=lambda walk: (walk.is_complete, _area(walk), len(walk.defined.huffman)))
 
 
-def true_start(structure: Structure) -> int:
+def true_start(data: bytes) -> int:
     """Where the photograph starts, if other bytes or a false start come before it; else 0."""
-    data = structure.data
-    if is_in_order(structure) or Outline.of(data).scan:
+    if Outline.of(data).scan:
         return 0
     pictures = spans.inner_pictures(data)
-    span = spans.largest_span(structure.markers, pictures)
+    span = spans.largest_span(Markers(data), pictures) if pictures else None
     holders = [one for one in pictures if span and one.outline.stop <= span.start < one.stop]
     return holders[-1].start if holders and not holders[-1].is_small_copy(data) else 0
 

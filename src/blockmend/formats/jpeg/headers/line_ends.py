@@ -25,6 +25,8 @@ from blockmend.formats.jpeg.headers.outline import NAMES
 RETURN, FEED = 0x0D, 0x0A
 # With so many line feeds, a sound scan lacks the pair less than once in 100,000 files.
 FEEDS_OF_SURE_SIGN = 3000
+# A smaller file has far fewer.
+LARGE_BYTES = 128 * FEEDS_OF_SURE_SIGN
 HORIZON_MCUS, BATCH = 12, 1024
 MOST_ROUNDS, MOST_IN_HEADER = 12, 16
 NOISE_LEVELS = 1.0
@@ -36,7 +38,7 @@ _PAIR = re.compile(rb"\r\n")
 def header_restored(data: bytes) -> tuple[bytes, int]:
     """With carriage returns in each segment that is short of its length, and their number."""
     at, added = 2, 0
-    if not _has_at_most(data, 0, len(data) >> 22):
+    if not _has_at_most(data, data.rfind(b"\xff\xda"), len(data) >> 22):
         return data, 0
     # A wrong bit in a length looks the same, so in a small file only tables are believed.
     believed = (DQT, *METADATA) if data.count(FEED) > FEEDS_OF_SURE_SIGN else (DQT,)
@@ -73,10 +75,7 @@ def lacks_returns(structure: Structure, max_pixels: int) -> bool:
 def is_sure(structure: Structure) -> bool:
     """Whether a scan that lacks them has too many line feeds for that to be chance."""
     scan = structure.scans[0]
-    return (
-        scan.stop - scan.start > 256 * FEEDS_OF_SURE_SIGN // 2
-        and structure.data.count(FEED, scan.start, scan.stop) > FEEDS_OF_SURE_SIGN
-    )
+    return structure.data.count(FEED, scan.start, scan.stop) > FEEDS_OF_SURE_SIGN
 
 
 def may_explain(findings: list[Finding]) -> bool:

@@ -4,8 +4,6 @@ import struct
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from blockmend.core.types import Finding
 from blockmend.formats.jpeg.codec import display, metadata
 from blockmend.formats.jpeg.codec.encode import encode
@@ -124,7 +122,7 @@ def _in_header(structure: Structure) -> Iterator[Finding]:
 
 
 def _is_malformed(table: Table, kind: int) -> bool:
-    uses_all_ones = int(np.frombuffer(table.counts, np.uint8) @ _CODE_SPACE) == 1 << LONGEST_CODE
+    uses_all_ones = table.code_space == 1 << LONGEST_CODE
     return uses_all_ones or (kind == DC and max(table.symbols, default=0) > LARGEST_DC_SYMBOL)
 
 
@@ -133,6 +131,3 @@ def _is_exact(body: bytes) -> bool:
     while at + LONGEST_CODE < len(body):
         at += 1 + LONGEST_CODE + sum(body[at + 1 : at + 1 + LONGEST_CODE])
     return at == len(body)
-
-
-_CODE_SPACE = 1 << np.arange(LONGEST_CODE)[::-1]
