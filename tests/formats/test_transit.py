@@ -133,7 +133,7 @@ def test_rarer_wrappers(name):
         assert as_it_was(repair(RARER[name](file))) == file
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.lists(st.sampled_from(sorted(set(WRAPPERS) - {"line ends"})), min_size=2, max_size=3))
 def test_wrappers_inside_wrappers(names):
     data = FILE

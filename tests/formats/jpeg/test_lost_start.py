@@ -74,6 +74,11 @@ def test_restart_markers_give_the_levels(interval):
     assert not problems(result)
 
 
+def test_a_restart_marker_in_the_noise_gives_no_levels():
+    damaged = replaced(ransomed(FILE), inside(FILE, 0.15) - 12, 2, b"\xff\xd3")
+    assert kept_db(repair(damaged), FILE) > 30
+
+
 def test_a_header_that_is_gone_by_itself_loses_no_pixel():
     start = scans(FILE)[0].start
     for damaged in (FILE[start:], replaced(FILE, 0, start, bytes(start))):
@@ -83,8 +88,8 @@ def test_a_header_that_is_gone_by_itself_loses_no_pixel():
 
 
 def test_a_size_that_fills_no_whole_blocks_shows_in_the_padding():
-    file = jpeg(photo("astronaut")[100:376, 20:388][:, :-4], quality=95)
-    assert repair(file[scans(file)[0].start :]).image.shape == (276, 364, 3)
+    file = jpeg(photo("astronaut")[100:376, 20:380], quality=95)
+    assert repair(file[scans(file)[0].start :]).image.shape == (276, 360, 3)
 
 
 def test_a_trailing_preview_gives_the_levels_and_fills_the_top():

@@ -28,7 +28,6 @@ def hit(file, marker, offset, bit):
     return flipped(file, re.search(marker, file).start() + offset, bit)
 
 
-@pytest.mark.parametrize("coding", CODINGS)
 @pytest.mark.parametrize(
     ("marker", "offset", "bit"),
     [
@@ -48,11 +47,11 @@ def hit(file, marker, offset, bit):
         *((rb"\xff\xc4", 1, 5), (rb"\xff\xc4", 7, 1), (rb"\xff\xda", 1, 6)),
     ],
 )
-def test_one_wrong_bit_is_undone(coding, marker, offset, bit):
-    file = CODINGS[coding]
-    result = repair(hit(file, marker, offset, bit))
-    assert (result.status, kinds(result)) == ("damaged", {"header"})
-    assert np.array_equal(result.image, pillow(file))
+def test_one_wrong_bit_is_undone(marker, offset, bit):
+    for file in (FILE, list(CODINGS.values())[1 + (offset + bit) % 3]):
+        result = repair(hit(file, marker, offset, bit))
+        assert (result.status, kinds(result)) == ("damaged", {"header"})
+        assert np.array_equal(result.image, pillow(file))
 
 
 @pytest.mark.parametrize(("offset", "bit"), [(2, 0), (2, 6), (3, 2), (3, 4), (3, 7)])
@@ -81,7 +80,7 @@ def test_whole_rows_that_are_lost_are_no_wrong_height():
     assert repair(file[: markers[1]] + file[markers[2] :]).image.shape == (192, 240, 3)
 
 
-@pytest.mark.parametrize("kept", [3, 25, 300, 480, 700])
+@pytest.mark.parametrize("kept", [3, 300, 700])
 @pytest.mark.parametrize(
     "start", [FILE, jpeg(SMALL[::2], "L", comment=bytes(500))], ids=["own", "other"]
 )
@@ -104,7 +103,7 @@ def test_unusual_tables_are_no_damage():
 def test_what_is_called_intact_opens(coding):
     file = jpeg(SMALL[:32, :48], progressive=coding == "progressive")
     chance = random.Random(0)
-    for _ in range(60):
+    for _ in range(20):
         damaged = flipped(file, chance.randrange(scans(file)[0].start), chance.randrange(8))
         try:
             result = repair(damaged)

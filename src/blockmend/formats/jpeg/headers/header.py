@@ -161,13 +161,16 @@ def _fitted(own: Header, max_pixels: int) -> Header:
         return own
     samples = _samples(own.structure)
     fits = any(one.decodes and one.rims.confirms(one.coding.grid.columns) for one in samples)
+    resized = _sized(own.structure, samples, max_pixels)
+    if resized and (other := own.corrected(*resized)).is_sound:
+        return other
     if not fits and outline.scan and (change := coding.with_bit_undone(own.structure, outline)):
         other, theirs = own.corrected(*change), _samples(change[0])
         if other.is_sound or (_shows_rows(theirs) and _merit(theirs) > BETTER * _merit(samples)):
-            own, samples = other, theirs
+            own, samples, resized = other, theirs, None
+    if resized:
+        own = own.corrected(*resized)
     if not own.is_sound and (change := coding.with_interval_from_data(own.structure)):
-        own = own.corrected(*change)
-    if not own.is_sound and (change := _sized(own.structure, samples, max_pixels)):
         own = own.corrected(*change)
     own.doubtful = not own.is_sound and not _shows_rows(samples)
     return own

@@ -98,6 +98,14 @@ def largest_span(markers: Markers, pictures: list[Inner], outside: bool = False)
     if best < LEAST_SCORE:
         return None
     first, last = _bridged(scores, codes, first, last, cuts)
+    # Noise makes a restart marker eight times as often as stuffing. A true one has fellows.
+    restarts = first + np.flatnonzero(markers.restart[first:last])
+    if (
+        len(restarts)
+        and restarts[-1] < min(first + LEAST_SCORE, last - SURE_RUN)
+        and scores[first] != SCAN_HEADER
+    ):
+        first = int(restarts[-1]) + 1
     while last < len(codes) - 1 and codes[last] == 0xFF and codes[last + 1] in (0xFF, EOI):
         last += 1
     stop = int(offsets[last]) if last < len(codes) else len(data)

@@ -15,11 +15,12 @@ COPY_SHARE, BREAK_RATIO = 0.5, 4.0
 # In nats: padding that does not show, and sizes that are even, or multiples of 8.
 UNSEEN_COST, EVEN_BONUS, ROUND_BONUS = 2.0, 0.3, 0.6
 # A picture this wide is most likely as a camera wrote it, and those prefer multiples of 8 far more.
-CAMERA_WIDTH, CAMERA_ROUND_BONUS = 1500, 2.0
+# That holds for its width even more than for its height.
+CAMERA_WIDTH, CAMERA_ROUND_BONUSES = 1500, (2.0, 4.0)
 NOISE_LEVELS = 0.05
 PARTS = 8
-# In nats, for a last block that is blank.
-BLANK_BONUS = 0.7
+# In nats. To keep a few lines of padding does less harm than to cut off a few of the picture.
+CUTTING_COST = 0.9
 
 
 def scores(blocks: Array, grid: Grid, steps: Array, columns: int) -> tuple[Array, Array]:
@@ -31,9 +32,10 @@ def scores(blocks: Array, grid: Grid, steps: Array, columns: int) -> tuple[Array
     if min(rows, columns) < 2:
         return np.zeros(1), np.zeros(1)
     placed = blocks[len(blocks) - rows * columns :].reshape(rows, columns, *blocks.shape[1:])
-    bonus = CAMERA_ROUND_BONUS if columns * grid.mcu_width >= CAMERA_WIDTH else ROUND_BONUS
+    is_cameras = columns * grid.mcu_width >= CAMERA_WIDTH
+    bonuses = CAMERA_ROUND_BONUSES if is_cameras else (ROUND_BONUS, ROUND_BONUS)
     lines = _luma(placed[-2:], grid, steps), _luma(placed[:, -2:], grid, steps).T
-    return _scores(lines[0], bonus), _scores(lines[1], bonus)
+    return _scores(lines[0], bonuses[0]), _scores(lines[1], bonuses[1])
 
 
 def _luma(placed: Array, grid: Grid, steps: Array) -> Array:
@@ -61,10 +63,12 @@ def _scores(lines: Array, round_bonus: float) -> Array:
             flat = -np.inf
         # Blocks that lie wholly outside are blank, and need not meet the one inside.
         if len(blank):
-            flat += BLANK_BONUS if np.median(blank.max(0)) < COPY_SHARE**2 else -np.inf
+            share = np.quantile(blank.max(0), 0.7)
+            flat += np.log(COPY_SHARE / share) if share < COPY_SHARE else -np.inf
         jumps = changes[first] / usual
         is_break = len(copies) and np.quantile(jumps, 0.1) > BREAK_RATIO
         found[-used] = max(flat, np.log(np.median(jumps)) if is_break else -np.inf, -UNSEEN_COST)
+    found[1:] -= CUTTING_COST
     found[::2] += EVEN_BONUS
     found[::BLOCK] += round_bonus
     return found

@@ -8,10 +8,14 @@ from blockmend.formats.jpeg.codec.frame import Grid
 from blockmend.formats.jpeg.headers.evidence import padding
 from blockmend.formats.jpeg.headers.lost.survivors import Survivors
 
-# Height over width, of the shapes that cameras write.
-SHAPES = (3 / 4, 2 / 3, 9 / 16, 1, 4 / 5, 4 / 3, 3 / 2, 16 / 9, 5 / 4)
+# Height over width, of the shapes that cameras write, and in nats how rare each is.
+SHAPES = {3 / 4: 0.0, 2 / 3: 0.0, 9 / 16: 0.3, 4 / 3: 0.3, 3 / 2: 1.0, 16 / 9: 1.0, 1: 1.0}
+# Nats for each factor of e by which more is lost than the bytes suggest, or less.
+MORE_LOST_COST, LESS_LOST_COST, MOST_SURPRISE = 3.0, 0.5, 3.0
+# As a share of what survives, where no bytes are left to tell.
+USUAL_LOSS = 0.1
 # In nats, for a height that gives one of them exactly.
-SHAPE_BONUS = 3.0
+SHAPE_BONUS = 2.5
 # What is lost held at most this many times more MCUs for its bytes than the rows that follow it.
 MOST_DENSITY = 4.0
 # The count of MCUs in data with faults may be off by this share.
@@ -65,16 +69,19 @@ class Extent:
     def guess(self, shapes: list[float]) -> tuple[int, int]:
         """The likeliest size: in one of these shapes, else in a usual one, else just the data's."""
         width = int(self.columns * self.grid.mcu_width - self.beside.argmax())
-        expected = (self.count + (self.lost or 0)) / self.columns * self.grid.mcu_height
-        # Without a measure of what is lost, no more than a quarter is invented on a guess.
-        for candidates, most in (
-            (shapes, math.inf),
-            (SHAPES, expected * 4 / 3 if self.lost is None else math.inf),
-        ):
-            heights = (self._near(width * shape) for shape in candidates)
-            if fitting := [h for h in heights if self.admits(width, h) and h <= most]:
-                return width, min(fitting, key=lambda height: abs(height - expected))
-        return width, int(self.least_rows * self.grid.mcu_height - self.below.argmax())
+        costs = {self._near(width * shape): cost for shape, cost in SHAPES.items()}
+        costs = {height: cost + self._surprise(height) for height, cost in costs.items()}
+        usual = sorted((h for h in costs if costs[h] <= MOST_SURPRISE), key=lambda h: costs[h])
+        heights = [*(self._near(width * shape) for shape in shapes), *usual]
+        least = int(self.least_rows * self.grid.mcu_height - self.below.argmax())
+        return width, next((height for height in heights if self.admits(width, height)), least)
+
+    def _surprise(self, height: int) -> float:
+        """In nats, at so many rows being lost. The header took an unknown share of the bytes."""
+        gone = math.ceil(height / self.grid.mcu_height) * self.columns - self.count
+        expected = USUAL_LOSS * self.count if self.lost is None else self.lost
+        ratio = math.log(max(gone, self.columns) / max(expected, self.columns))
+        return ratio * MORE_LOST_COST if ratio > 0 else -ratio * LESS_LOST_COST
 
     def _near(self, height: float) -> int:
         """This height if the padding bears it out, or else the nearest that it does."""

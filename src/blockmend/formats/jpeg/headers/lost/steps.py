@@ -31,6 +31,8 @@ COARSENESS_COST = 1.0
 SPAN_POWER, MOST_SPAN_COST = 5.0, 6.0
 # Nor does its moon count: the span is taken as at most this many times that of the bulk.
 SPAN_OF_BULK = 3.5
+# Many are clipped at both ends, and span all levels exactly.
+FULL_SPAN_BONUS = 2.5
 LEVELS, OVERSHOOT = 255.0, 6.0
 OUTLIERS = 2e-5
 
@@ -66,6 +68,7 @@ class Evidence:
         span = min(self.span, SPAN_OF_BULK * self.bulk)
         narrow = -SPAN_POWER * np.log(np.clip(span * step / LEVELS, 1e-3, 1))
         cost = beyond**2 + np.minimum(narrow, MOST_SPAN_COST) + COARSENESS_COST * np.log(step)
+        cost -= FULL_SPAN_BONUS * (np.abs(self.span * step - LEVELS) <= OVERSHOOT / 2 + step)
         return np.asarray(cost + self.spectra[0].misfit(steps))
 
     def chroma_cost(self, steps: Array) -> Array:
