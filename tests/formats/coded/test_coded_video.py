@@ -10,6 +10,7 @@ import pytest
 from coded_sender import CELL, RATE, clip, luma, lumas, nals, send
 from moving_scenes import ffmpeg, packets, times
 from outside import DATA
+from PIL import Image
 from rtp_sender import flat, save_capture
 
 import blockmend
@@ -105,7 +106,7 @@ def test_each_frame_that_is_lost_whole_is_found_at_its_time(codec, options):
 
 
 @pytest.mark.parametrize("codec", CODECS)
-def test_a_lost_tail_keeps_the_rows_before_it(codec):
+def test_a_lost_tail_keeps_the_rows_before_it(codec, tmp_path):
     sound = clip(codec)
     whole = list(blockmend.repair_all(sound.files["mpegts"]))
     mended = list(blockmend.repair_all(without_frames(sound.files["mpegts"], [8], keep=9)))
@@ -116,6 +117,9 @@ def test_a_lost_tail_keeps_the_rows_before_it(codec):
     assert np.array_equal(mended[8].image[: first - 8], whole[8].image[: first - 8])
     assert [one.mask.any() for one in mended] == [8 <= n < 16 for n in range(24)]
     assert mended[9].findings[0].kind == "inherited"
+    for result in (mended[0], mended[8]):
+        result.save(tmp_path / "frame.png", force=True)
+        assert np.array_equal(Image.open(tmp_path / "frame.png"), result.image)
 
 
 @pytest.mark.parametrize("codec", CODECS)

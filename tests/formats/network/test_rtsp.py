@@ -32,7 +32,7 @@ def free_port() -> int:
         return first.getsockname()[1]
 
 
-def wait_for(condition, seconds=15):
+def wait_for(condition, seconds=100):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
@@ -49,9 +49,9 @@ def running(*command, **options):
 
 
 def long_clip(folder, codec):
-    """Two minutes, which is enough for a first run to compile."""
+    """Two minutes at four times the speed, which is enough for a first run to compile."""
     (short := folder / "short.mp4").write_bytes(clip(codec).files["mp4"])
-    ffmpeg("-y", "-stream_loop", 120, "-i", short, "-c", "copy", folder / "long.mp4")
+    ffmpeg("-y", "-stream_loop", 480, "-i", short, "-c", "copy", folder / "long.mp4")
     return folder / "long.mp4"
 
 
@@ -78,7 +78,9 @@ class Server:
     def fed(self, *feed):
         with self.log.open("w") as log, running(tool("mediamtx"), self._file, stdout=log):
             wait_for(lambda: "listener opened" in self.log.read_text())
-            with running(tool("ffmpeg"), "-v", "error", "-re", *feed, stdout=subprocess.DEVNULL):
+            with running(
+                tool("ffmpeg"), "-v", "error", "-readrate", 4, *feed, stdout=subprocess.DEVNULL
+            ):
                 wait_for(lambda: "1 track" in (text := self.log.read_text()) or "2 tracks" in text)
                 yield
 

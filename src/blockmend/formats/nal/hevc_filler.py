@@ -47,16 +47,23 @@ def filler_slices(
     places = [like.scan[n] for n in addresses] if like.scan else addresses
     tile_edges = parts.pps.tile_columns(layout.grid)
 
+    written: dict[tuple[int, int, bytes], bytes] = {}
+
     def stretch(index: int) -> tuple[int, ...]:
         row, column = divmod(places[index], columns)
         return addresses[index] - index, row, sum(edge <= column for edge in tile_edges)
 
     for _, group in itertools.groupby(range(len(places)), stretch):
         indices = list(group)
-        writer = _Writer(parts, "P" if numbers.used else "I", quarters)
-        data = writer.blocks([places[index] for index in indices])
+        row, column = divmod(places[indices[0]], columns)
+        # Rows with the same motion, such as none, have the same data.
+        high = layout.block[1] // CELL
+        key = column, len(indices), quarters[row * high : (row + 1) * high].tobytes()
+        if key not in written:
+            writer = _Writer(parts, "P" if numbers.used else "I", quarters)
+            written[key] = writer.blocks([places[index] for index in indices])
         header = _header(parts, places[indices[0]], numbers)
-        yield addresses[indices[0]], numbers.unit_header + escaped(closed(header) + data)
+        yield addresses[indices[0]], numbers.unit_header + escaped(closed(header) + written[key])
 
 
 def _header(parts: Parts, place: int, numbers: Numbers) -> str:
