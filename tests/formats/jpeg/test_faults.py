@@ -123,9 +123,7 @@ def test_a_tail_with_no_markers_is_not_taken_for_part_of_a_file_that_has_them():
     file, other = jpeg(restart_marker_rows=1), jpeg(photo("astronaut"))
     at = inside(file, 0.6)
     result = repair(file[:at] + other[5000:])
-    # Up to an interval at either end of the foreign data could be true, and is only doubted.
-    assert result.mask[304:-16].all()
-    assert "uncertain" in kinds(result)
+    assert result.mask[272:].all()
     assert not result.mask[:240].any()
 
 

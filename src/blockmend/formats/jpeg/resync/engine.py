@@ -52,10 +52,11 @@ def resync(
     hurried = order.faults > SEARCH.most_faults or len(cuts.runs()) > SEARCH.budget / 2
     layout, cuts = (_tracked(cuts, guide), cuts) if hurried else search(cuts, placer, guide)
     if preview := most_alike(previews, layout):
-        if not (hurried or placer.is_spent or preview.bears_out(layout)):
-            layout, cuts = search(replace(cuts, tried=np.zeros_like(cuts.tried)), placer, preview)
         guide = preview.aligned(layout)
-        layout = dc_offsets.solve(layout, guide.steps(layout))
+        if hurried or placer.is_spent or guide.bears_out(layout):
+            layout = dc_offsets.solve(layout, guide.steps(layout))
+        else:
+            layout, cuts = search(replace(cuts, tried=np.zeros_like(cuts.tried)), placer, guide)
     if placer.is_spent:
         layout = max(layout, _tracked(_first_cuts(evidence, order, bad), guide), key=mcu_fit.in_all)
     hurried |= placer.is_spent
@@ -75,7 +76,7 @@ def search(cuts: Cuts, placer: Placer, guide: Guide | None) -> tuple[Layout, Cut
         if cuts.history == before.history:
             break
         layout, cuts = _settled(cuts, placer, guide)
-    return run_ends.without_hits(layout), cuts
+    return layout, cuts
 
 
 def lay_out(cuts: Cuts, placer: Placer, guide: Guide | None) -> tuple[Layout, Cuts]:

@@ -67,8 +67,6 @@ class _Syntax:
     """What is wrong for certain."""
 
     impossible_levels: float = chosen(16.0, "levels past black or white, for a block's mean")
-    unmarked_intervals: int = chosen(3, "intervals with no marker, of which the outer may be true")
-    added_by_noise: int = chosen(8, "MCUs")
     nearly_complete: float = chosen(0.995, "of the MCUs, after which an end marker is the true one")
     surplus_share: float = chosen(0.15, "of what zeros decode to, that must be too many")
     shortest_plain_blank: int = chosen(48, "zero bytes, under tables made for a plain picture")
@@ -101,6 +99,7 @@ class _Fragments:
     )
     trusted_preview: float = chosen(18.0, "standard deviations, for the chain that it shows best")
     shown_share: float = chosen(0.4, "of that chain's correlation, for another to be shown too")
+    end_share: float = chosen(0.15, "of it, for a chain that ends right at the end marker")
     free_share: float = chosen(
         0.8, "of a chain's best match, that it must reach where there is room"
     )
@@ -120,7 +119,6 @@ class _Noise:
     worst_seam: float = chosen(-3.0, "nats, since a true edge can lie on a seam")
     best_seams: float = chosen(2.0, "nats, since flat blocks meet whatever they come from")
     worst_mcu: float = chosen(-12.0, "nats, since one odd MCU may be a star in a plain sky")
-    row_weight: float = chosen(3.0, "times the fit with the row before or after")
 
 
 @dataclass(frozen=True)
@@ -174,7 +172,6 @@ class _CutEvidence:
     least_busy_share: float = chosen(0.8, "of a photograph's MCUs have AC coefficients")
     sampled_mcus: int = chosen(1000, "MCUs")
     most_fit: float = chosen(0.5, "nats, since a flat area fits anywhere")
-    impossible_block: float = chosen(12.0, "nats for each block past black or white")
     smooth_spread: float = chosen(3.0, "levels, below which seams lie in a smooth area")
     hit_reach: int = chosen(3, "MCUs between a change of DC offset and its cause")
     aside: tuple[int, ...] = chosen(
@@ -318,7 +315,9 @@ class _ByteCounts:
     missing_share: float = chosen(0.3, "odds that bytes are missing, against overwritten")
     insertion_share: float = chosen(0.05, "odds that they were inserted")
     sector_share: float = chosen(0.15, "odds that one sector is missing; less for more")
-    unprovoked_shift: float = chosen(7.0, "nats for a shift where no symbol looks wrong")
+    cluster_share: float = chosen(2.0, "odds that one cluster is missing, at a break on their grid")
+    cluster_error: float = chosen(0.12, "of the count that the bytes around suggest for it")
+    telling_mcus: int = chosen(300, "MCUs in a cluster, for a break on its grid to be no accident")
     overlap_cost: float = chosen(0.5, "nats for each MCU")
     blank_doubt: float = chosen(0.1, "odds that blank bytes do not stand in for as many lost ones")
 
@@ -329,11 +328,11 @@ class _Guides:
 
     least_agreement: float = chosen(0.65, "of the longest runs' variance that it must explain")
     good_agreement: float = chosen(0.8, "of it, for a preview not to need lining up first")
-    tolerance: float = chosen(3.0, "nats behind the best place, for a run that it bears out")
+    tolerance: float = chosen(1.0, "nats behind the best place, for a run that it bears out")
     head_tolerance: float = chosen(1.3, "times its least misfit, for the first run at the top")
     noise_variance: float = chosen(1.0, "levels squared")
     mcus_per_observation: int = chosen(6, "MCUs")
-    most_observations: int = chosen(60, "for a run's place")
+    most_observations: int = chosen(400, "for a run's place")
     most_against: float = chosen(35.0, "nats")
     shortest_run: int = chosen(16, "MCUs")
     runs_compared: int = chosen(8, "runs")
@@ -341,6 +340,7 @@ class _Guides:
     elsewhere: float = chosen(0.6, "of their misfit in place, for them to belong elsewhere")
     samples: int = chosen(3000, "MCUs that a preview is lined up and matched in tone on")
     aligning_rounds: int = chosen(3, "rounds")
+    usual_shift: float = chosen(0.005, "of the picture's side")
     most_shift: float = chosen(0.06, "of the picture's side, by which a preview may be off")
     bands: int = chosen(12, "bands of the picture, whose errors tell how good a DC offset is")
     least_error: float = chosen(0.35, "levels of error in a DC offset from a preview")
@@ -370,9 +370,6 @@ class _RunEnds:
 
     keep_cost: float = chosen(0.7, "nats for each MCU: a wrong one shows more than a filled one")
     most_reach: int = chosen(96, "MCUs that an end may move")
-    least_hit: float = chosen(3.0, "nats that drop the MCU beside a gap")
-    hit_for_each_mcu: float = chosen(2.5, "nats more for each one further in")
-    hit_reach: int = chosen(2, "MCUs")
 
 
 @dataclass(frozen=True)
@@ -386,7 +383,6 @@ class _Steps:
     far_levels: float = fitted(0.02, "of the unrelated spread, for each lost row")
     far_freedom: float = chosen(1.0, "degrees of freedom")
     far_seams: float = chosen(4.0, "independent seams that a whole gap counts for")
-    farthest_across: int = chosen(3, "MCUs between two runs in one row")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from blockmend.core.types import Bools, Floats
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
 from blockmend.formats.jpeg.resync.model.layout import Layout
-from blockmend.formats.jpeg.resync.params import EDGES, SEARCH
+from blockmend.formats.jpeg.resync.params import SEARCH
 
 
 def likeliest_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
@@ -33,16 +33,8 @@ def likeliest_cuts(layout: Layout, scores: Floats, tried: Bools) -> list[int]:
             continue
         positions = np.arange(max(own[0].position, 0), min(own[-1].end, evidence.total))
         usable = layout.present[positions] & ~tried[layout.mcus[positions]]
-        totals = np.where(usable, scores[positions] + _wrap_gain(layout, positions, miss), -np.inf)
+        totals = np.where(usable, scores[positions], -np.inf)
         needed = SEARCH.rival_to_lost_end if own[-1].run.closer == NOTHING else -np.inf
         if len(totals) and totals.max() > needed:
             cuts.append(int(layout.mcus[positions[totals.argmax()]]))
     return cuts
-
-
-def _wrap_gain(layout: Layout, positions: np.ndarray, shift: int) -> Floats:
-    """For each position, how much better the rows break at the edge if all after it is shifted."""
-    row = layout.evidence.columns
-    fit = np.clip(layout.evidence.follow_fit[layout.mcus[positions]], *EDGES.fit_range)
-    change = (positions % row == 0).astype(int) - ((positions + shift) % row == 0)
-    return np.asarray(np.cumsum((fit * change * layout.present[positions])[::-1])[::-1])

@@ -16,23 +16,12 @@ def find_noise(evidence: Evidence) -> Bools:
         evidence.inner_fit, NOISE.worst_seam
     )
     scores = (evidence.symbol_fit + np.minimum(seams, NOISE.best_seams)).astype(np.float64)
-    scores = np.maximum(scores, NOISE.worst_mcu) + _fit_with_other_rows(evidence)
+    scores = np.maximum(scores, NOISE.worst_mcu)
     scores[evidence.in_perfect_piece] = CERTAIN
     scores[evidence.broken] = -CERTAIN
     noise = np.zeros(len(scores), bool)
     _likeliest_states(scores, NOISE.switch_cost, np.zeros((len(scores), 2), bool), noise)
     return noise
-
-
-def _fit_with_other_rows(evidence: Evidence) -> Array:
-    """Unusual but true parts of a picture agree with the MCUs a row before or after them."""
-    rims, row = evidence.vertical, evidence.columns
-    best = np.zeros(len(evidence), np.float32)
-    if len(evidence) > row:
-        fit = rims.score(rims.trailing[..., :-row], rims.leading[..., row:])
-        best[row:] = np.maximum(fit, 0)
-        best[:-row] = np.maximum(best[:-row], fit)
-    return NOISE.row_weight * np.minimum(best, NOISE.best_seams)
 
 
 @kernel

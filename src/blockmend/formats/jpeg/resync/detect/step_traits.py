@@ -64,7 +64,7 @@ def of(step: CutEvidence, position: int, suspects: int, usual: Usual) -> Array:
     nearby = others[:, max(row - 5, 0) : row + 3]
     traits = [
         *(step.total, step.other_rows, step.constancy, step.continuity, step.hit, step.proof),
-        *(step.impossible, 10 * step.is_smooth, 10 * step.is_drawn),
+        *(10 * step.is_smooth, 10 * step.is_drawn),
         4 * change.max(),
         4 * (change * evidence.chroma).max(),
         4 * (change / evidence.level_steps).max(),

@@ -4,10 +4,12 @@ import numpy as np
 
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
+from blockmend.formats.jpeg.resync.evidence import clusters
 from blockmend.formats.jpeg.resync.model.layout import Run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.params import BYTE_COUNTS
+from blockmend.formats.jpeg.resync.params import BYTE_COUNTS, FRAGMENTS
 
+MOST_CLUSTERS = 8
 # Disks lose whole sectors and clusters. These are their sizes in bits.
 SECTORS = 8 * 512 * np.array([1, 2, 4, 8, 16, 32, 64])
 
@@ -31,6 +33,13 @@ def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array) -> Ar
     for rank, count in enumerate(SECTORS / bits_per_mcu(evidence, upper, lower), 1):
         if count < 2 * gaps[-1]:
             chance += BYTE_COUNTS.sector_share / rank * _about(gaps, expected + count)
+    line = clusters.grid_line(evidence, start, FRAGMENTS.clusters[1]) if upper else None
+    for size in (size for size in FRAGMENTS.clusters[1:] if line and line % size == 0):
+        count = 8 * size / bits_per_mcu(evidence, upper, lower)
+        odds = BYTE_COUNTS.cluster_share * min(count / BYTE_COUNTS.telling_mcus, 1) ** 2
+        for number in range(1, MOST_CLUSTERS + 1):
+            about = _about(gaps, skipped + number * count, BYTE_COUNTS.cluster_error)
+            chance += odds / number**2 * about
     if lower.piece and evidence.pieces.openers[lower.piece] == NOTHING:
         # Blank bytes nearly always stand in for as many lost ones.
         after_blank = start <= evidence.sequence.firsts[lower.piece]
@@ -38,15 +47,12 @@ def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array) -> Ar
             _about(gaps, expected) + BYTE_COUNTS.blank_doubt * chance if after_blank else chance
         )
     scores = np.log(chance) + BYTE_COUNTS.overlap_cost * np.minimum(gaps, 0)
-    if (upper.last_piece if upper else 0) == lower.piece:
-        unprovoked = max(0.0, BYTE_COUNTS.unprovoked_shift - evidence.oddness(start, lower.start))
-        scores -= unprovoked * (gaps != skipped)
     return np.asarray(scores)
 
 
-def _about(gaps: Array, count: float) -> Array:
+def _about(gaps: Array, count: float, error: float | None = None) -> Array:
     """The density of the true number of MCUs in bytes that seem to hold `count`."""
-    width = np.hypot(BYTE_COUNTS.count_error, BYTE_COUNTS.density_error * count)
+    width = np.hypot(BYTE_COUNTS.count_error, (error or BYTE_COUNTS.density_error) * count)
     return np.asarray(0.37 / width / np.square(1 + np.square((gaps - count) / width) / 3))
 
 

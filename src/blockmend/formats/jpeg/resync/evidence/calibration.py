@@ -3,6 +3,7 @@
 import numpy as np
 
 from blockmend.core.types import Array
+from blockmend.formats.jpeg.codec.entropy.pieces import SCAN_END
 from blockmend.formats.jpeg.resync.evidence.steps import KNOWN, Steps
 from blockmend.formats.jpeg.resync.model.layout import Layout
 from blockmend.formats.jpeg.resync.params import GUIDES
@@ -18,15 +19,20 @@ def alignment(layout: Layout, levels: Array) -> Array:
     Both are shares of the picture's side. `levels` is (components, positions).
     """
     grid, shifts = layout.evidence.coding.grid, np.zeros((2, 2))
-    positions = _sample(layout)
+    # Any other run may lie a row off, which is just what the preview is to tell.
+    pinned = layout.anchored | [one.run.closer == SCAN_END for one in layout.placed]
+    positions = _sample(np.append(pinned, False)[layout.owners])
+    if len(positions) < 2 * grid.columns:
+        return shifts
     ours = layout.evidence.mcu_levels[0, layout.mcus[positions]]
     sides = np.array([[grid.rows], [grid.columns]])
     outward = 2 * (np.stack(np.divmod(positions, grid.columns)) + 0.5) / sides - 1
+    spreads = np.array([np.inf, *[GUIDES.usual_shift] * 4])
     for _ in range(GUIDES.aligning_rounds):
         plane = shifted(layout, levels[:1], shifts).reshape(grid.rows, grid.columns)
         slopes = np.reshape(np.gradient(plane), (2, -1))[:, positions] * sides
         traits = np.vstack([plane.ravel()[positions], slopes, slopes * outward])
-        gain, *moves = _fit(traits, ours, layout.owners[positions])
+        gain, *moves = _fit(traits, ours, layout.owners[positions], spreads)
         shifts += np.reshape(moves, (2, 2)).T / max(gain, 0.5)
     return shifts if np.abs(shifts).max() < GUIDES.most_shift else np.zeros((2, 2))
 
@@ -48,7 +54,7 @@ def shifted(layout: Layout, levels: Array, shifts: Array) -> Array:
 
 def dc_steps(layout: Layout, levels: Array) -> Steps | None:
     """For each run, the DC offset under which it has the preview's levels, toned as ours."""
-    evidence, positions = layout.evidence, _sample(layout)
+    evidence, positions = layout.evidence, _sample(layout.present)
     if len(positions) < GUIDES.shortest_run * GUIDES.bands:
         return None
     grid, owners = evidence.coding.grid, layout.owners[positions]
@@ -87,8 +93,8 @@ def dc_steps(layout: Layout, levels: Array) -> Steps | None:
     )
 
 
-def _sample(layout: Layout) -> Array:
-    positions = np.flatnonzero(layout.present)
+def _sample(wanted: Array) -> Array:
+    positions = np.flatnonzero(wanted)
     return positions[:: (1 + len(positions) // GUIDES.samples) | 1]
 
 
@@ -100,16 +106,20 @@ def _medians(values: Array, groups: Array) -> Array:
     return medians
 
 
-def _fit(traits: Array, values: Array, groups: Array) -> Array:
-    """Robust weights for the traits, with a constant of its own for each group."""
+def _fit(traits: Array, values: Array, groups: Array, spreads: Array | float = np.inf) -> Array:
+    """Robust weights for the traits, within about `spreads`, and a constant for each group."""
     table, trust = np.vstack([traits, values]).astype(float), np.ones(len(values))
+    noise = 0.0
     for _ in range(FITTING_ROUNDS):
         totals = np.maximum(np.bincount(groups, trust), 1e-9)
         centred = (
             table - np.stack([np.bincount(groups, trust * x) / totals for x in table])[:, groups]
         )
         sums = centred[:-1] * trust @ centred.T / trust.sum()
-        weights = np.linalg.solve(sums[:, :-1] + RIDGE * np.eye(len(traits)), sums[:, -1])
+        weights = np.linalg.solve(
+            sums[:, :-1] + (RIDGE + noise / spreads**2) * np.eye(len(traits)), sums[:, -1]
+        )
         misfit = np.abs(centred[-1] - weights @ centred[:-1])
+        noise = float(np.square(misfit).mean()) * GUIDES.mcus_per_observation / len(values)
         trust = 1 / (1 + np.square(misfit / (2 * np.median(misfit) + RIDGE)))
     return np.asarray(weights)

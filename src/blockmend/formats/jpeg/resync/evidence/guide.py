@@ -14,7 +14,7 @@ from blockmend.formats.jpeg.resync.evidence import calibration
 from blockmend.formats.jpeg.resync.evidence.steps import Steps
 from blockmend.formats.jpeg.resync.model.layout import Layout, Run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.params import GUIDES
+from blockmend.formats.jpeg.resync.params import GUIDES, REPORTING
 
 
 class Guide(Protocol):
@@ -34,10 +34,8 @@ def most_alike(previews: Iterable["Likeness"], layout: Layout) -> "Likeness | No
     """The preview that shows this picture best, if any does. Earlier ones are preferred."""
     best, chosen = GUIDES.least_agreement, None
     for preview in previews if layout.placed else ():
-        # Lining it up trusts the layout, which may still be wrong, so that is the last resort.
         if (agreement := preview.agreement(layout)) < GUIDES.good_agreement and chosen is None:
-            preview = preview.aligned(layout)
-            agreement = preview.agreement(layout)
+            agreement = preview.aligned(layout).agreement(layout)
         if agreement > best:
             best, chosen = agreement + GUIDES.smaller_preview_margin, preview
         if best >= 1:
@@ -100,7 +98,7 @@ class Likeness:
         for one in layout.placed:
             hinted = self.hint(one.run)
             if hinted is not None and (
-                one.margin < GUIDES.most_against
+                one.margin < REPORTING.sure_margin
                 or hinted[min(max(one.position, 0), len(hinted) - 1)] < -GUIDES.tolerance
             ):
                 return False

@@ -50,7 +50,7 @@ class Steps:
 
 
 def between_runs(layout: Layout) -> Steps:
-    """Every place where one run lies above or beside another, with or without a gap."""
+    """Every place where one run lies above another, with or without a gap."""
     row = layout.evidence.columns
     rows = layout.evidence.total // row
     in_columns = np.flatnonzero(layout.present.reshape(rows, row).T)
@@ -62,9 +62,7 @@ def between_runs(layout: Layout) -> Steps:
         touching(layout, second[lost_rows == 0]),
         _apart(layout, first[lost_rows > 0], second[lost_rows > 0]),
     ]
-    first, second = _parted(layout, np.flatnonzero(layout.present))
-    near = (first // row == second // row) & (second - first <= STEPS.farthest_across)
-    return Steps.join([*parts, _beside(layout, first[near], second[near])])
+    return Steps.join(parts)
 
 
 def touching(layout: Layout, positions: Array) -> Steps:
@@ -116,17 +114,6 @@ def _apart(layout: Layout, first: Array, second: Array) -> Steps:
         down = np.cumsum(evidence.rises.reshape(len(levels), -1, row), 1).reshape(len(levels), -1)
         step = rim_above[LEVEL] - rim_below[LEVEL] + down[:, second - row] - down[:, first]
     return Steps.of(upper, lower, step, spread, share, STEPS.far_freedom)
-
-
-def _beside(layout: Layout, first: Array, second: Array) -> Steps:
-    evidence, count = layout.evidence, len(first)
-    mcus = layout.mcus[np.concatenate([first, second])]
-    seams, _ = evidence.measure(evidence.blocks[mcus], vertical=False)
-    step, spread = meet(seams, np.arange(count), count + np.arange(count))
-    spread = spread * (1 + STEPS.far_widening * (second - first - 1))
-    return Steps.of(
-        layout.owners[first], layout.owners[second], step, spread, SEAMS.temper, STEPS.far_freedom
-    )
 
 
 def _parted(layout: Layout, positions: Array) -> tuple[Array, Array]:

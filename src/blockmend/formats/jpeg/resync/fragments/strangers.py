@@ -77,6 +77,10 @@ def by_preview(
         at = int(np.where(is_free, match.products, -np.inf).argmax()) if chain.start else 0
         shown = match.products[at] >= FRAGMENTS.free_share * match.products.max()
         shown &= match.likeness(at) >= FRAGMENTS.shown_share * best.likeness(best.position)
+        if ends_scan(evidence, chain):
+            last = max(len(match.products) - evidence.columns, 0)
+            at = last + int(match.products[last:].argmax())
+            shown = match.likeness(at) >= FRAGMENTS.end_share * best.likeness(best.position)
         smooth = match.misfit(at) < FRAGMENTS.smooth_share * best.misfit(best.position)
         if not chain.start or (is_free[at] and (shown or smooth)):
             places[chain], taken[at : at + length] = at, True

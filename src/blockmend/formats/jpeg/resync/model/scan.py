@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from blockmend.core.types import Array, Bools, Floats
-from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING, Pieces
+from blockmend.formats.jpeg.codec.entropy.pieces import Pieces
 from blockmend.formats.jpeg.codec.entropy.sequence import Coding, Sequence
 from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK, Stream
 from blockmend.formats.jpeg.codec.frame import BLOCK
@@ -90,21 +90,7 @@ class Evidence:
             broken[holders[sequence.spans[holders, 0] <= bits[: len(holders)]]] = True
         blind_starts = sequence.firsts[:-1][self.stream.openers == AFTER_BLANK]
         broken[blind_starts[blind_starts < len(broken)]] = True
-        self._condemn_unmarked(broken)
         return broken
-
-    def _condemn_unmarked(self, broken: Bools) -> None:
-        """Data that runs on through the places of restart markers is another file's."""
-        firsts, pieces = self.sequence.firsts, self.pieces
-        overlong = np.flatnonzero(
-            pieces.counts > SYNTAX.unmarked_intervals * pieces.interval + SYNTAX.added_by_noise
-        )
-        for piece in overlong if pieces.perfect.any() else ():
-            true_end = 0 if pieces.closers[piece] == NOTHING else pieces.interval
-            middle = broken[firsts[piece] + pieces.interval : firsts[piece + 1] - true_end]
-            ends = np.flatnonzero(np.concatenate([[True], middle, [True]]))
-            for n in np.flatnonzero(np.diff(ends) > pieces.interval + SYNTAX.added_by_noise):
-                middle[ends[n] : ends[n + 1] - 1] = True
 
     @cached_property
     def in_perfect_piece(self) -> Bools:

@@ -35,6 +35,8 @@ class _Path:
     position: int = 0
     before: "_Path | None" = None
     dropped: int = 0
+    passed_over: tuple[float, int] | None = None
+    """The next best position of the run before, and by how many nats it lost to `before`."""
     end: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -123,11 +125,20 @@ class Placer:
 
         best = scores.max(0)
         chosen = np.argpartition(-best, min(PLACING.beam, len(best) - 1))[: PLACING.beam]
-        parents = scores[:, chosen].argmax(0)
-        extended = [
-            _Path(float(best[at]), run, int(positions[at]), paths[parent])
-            for at, parent in zip(chosen.tolist(), parents.tolist(), strict=True)
-        ]
+        extended = []
+        for at in chosen.tolist():
+            ranks = np.argsort(-scores[:, at], kind="stable")
+            parent, *rest = (paths[n] for n in ranks)
+            others = (
+                (float(best[at] - scores[n, at]), path.position)
+                for n, path in zip(ranks[1:], rest, strict=True)
+                if path.run == parent.run
+                and path.position != parent.position
+                and best[at] > -np.inf
+            )
+            extended.append(
+                _Path(float(best[at]), run, int(positions[at]), parent, 0, next(others, None))
+            )
         if run.opener != SCAN_START:
             cost = min(
                 PLACING.drop_cost + PLACING.drop_cost_per_mcu * len(run), PLACING.most_drop_cost
@@ -135,7 +146,7 @@ class Placer:
             cost += PLACING.long_drop_cost_per_mcu * len(run)
             cost += PLACING.perfect_drop_cost * self.evidence.in_perfect_piece[run.start]
             extended += [
-                _Path(p.score - cost, p.run, p.position, p.before, dropped=p.dropped + 1)
+                _Path(p.score - cost, p.run, p.position, p.before, p.dropped + 1, p.passed_over)
                 for p in [
                     *paths[: PLACING.beam // 4],
                     *(p for p in paths[PLACING.beam // 4 :] if p.dropped),
@@ -177,10 +188,13 @@ class Placer:
     def _with_margins(paths: list[_Path]) -> list[Placed]:
         best, *others = paths
         rivals = [(p.score, {run: step.position for run, step in p.steps()}) for p in others]
-        placed = []
+        placed, passed_over = [], None
         for run, step in best.steps():
-            other = [(s, at.get(run)) for s, at in rivals if at.get(run) != step.position]
-            margin = best.score - (other[0][0] if other else -np.inf)
+            other = [(best.score - score, at.get(run)) for score, at in rivals]
+            other = [pair for pair in other if pair[1] != step.position]
+            other = sorted([*other, *filter(None, [passed_over])], key=lambda pair: pair[0])
             positions = tuple(dict.fromkeys(at for _, at in other if at is not None))
+            margin = other[0][0] if other else np.inf
             placed.append(Placed(run, step.position, margin, positions[:RIVALS_KEPT]))
+            passed_over = step.passed_over
         return placed[::-1]
