@@ -1,12 +1,12 @@
 """The quality figures for JPEG.
 
-python benchmarks/jpeg_repair.py damaged|intact PICTURES... [--seeds N] [--every N]
+python benchmarks/jpeg_repair.py damaged PICTURES... [--seeds N] [--every N]
 python benchmarks/jpeg_repair.py field FOLDER
 """
 
 import argparse
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,6 @@ CODINGS = {
     "Progressive": {"progressive": True},
 }
 QUALITIES = (75, 85, 90, 95)
-INTACT_QUALITIES = (30, 60, 80, 92, 98)
 CELL, RIGHT_LEVELS = 16, 3
 # One exact repair must not carry a mean.
 HIGHEST_PSNR = 60.0
@@ -95,14 +94,6 @@ def damaged_table(pictures: list[Image.Image], seeds: int, method: str) -> None:
             print(f"| {coding} | {name} | {means} | {found} of {visible} | {worse} |", flush=True)
 
 
-def intact_files(paths: list[Path]) -> Iterator[tuple[str, bytes]]:
-    for number, path in enumerate(paths):
-        picture = Image.open(path).convert("RGB")
-        for variant, quality in enumerate(INTACT_QUALITIES, number):
-            options = list(CODINGS.values())[variant // 3 % len(CODINGS)]
-            yield f"{path.name} at {quality}", encode(picture, quality, variant, **options)
-
-
 def field_table(folder: Path, method: str) -> None:
     """Files that were damaged in use, and whose true picture is known."""
     radio, other, fixed = (
@@ -131,7 +122,7 @@ def field_table(folder: Path, method: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=["damaged", "intact", "field"])
+    parser.add_argument("table", choices=["damaged", "field"])
     parser.add_argument("pictures", type=Path, nargs="+", help="folders of lossless pictures")
     parser.add_argument("--seeds", type=int, default=2, help="how often to damage each file")
     parser.add_argument("--every", type=int, default=1, help="take every Nth picture")
@@ -144,12 +135,7 @@ def main() -> None:
     paths = [path for path in paths if path.suffix in {".png", ".tif", ".webp"}][:: args.every]
     if not paths:
         parser.error("found no pictures")
-    if args.table == "damaged":
-        damaged_table([Image.open(path).convert("RGB") for path in paths], args.seeds, args.method)
-    else:
-        statuses = [(name, blockmend.check(file).status) for name, file in intact_files(paths)]
-        alarms = [name for name, status in statuses if status != "intact"]
-        print(f"{len(alarms)} of {len(statuses)} intact files were called damaged", *alarms)
+    damaged_table([Image.open(path).convert("RGB") for path in paths], args.seeds, args.method)
 
 
 if __name__ == "__main__":

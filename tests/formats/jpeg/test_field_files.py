@@ -98,3 +98,9 @@ def test_a_headerless_fragment():
     best = min(parts, key=lambda part: np.std((part - rows)[::8, :, 1]))
     assert np.std(best - rows, (0, 1)).max() < 2
     assert np.abs((best - rows).mean((0, 1))).max() < 40
+
+
+def test_sound_files_from_the_web_and_from_cameras_are_intact():
+    paths = [*DATA.glob("wild/*.jpg"), *DATA.glob("camera/*.jpg")]
+    assert len(paths) > 200
+    assert [path.name for path in paths if blockmend.check(path).status != "intact"] == []

@@ -43,7 +43,7 @@ def clip(count=6, **options):
 
 
 def assert_mended(frames, jpegs, most_invented=0.35):
-    """What is not marked as invented is in its place and nearly in its tint."""
+    """What is not marked as invented is in its place and nearly in its colour."""
     assert len(frames) == len(jpegs)
     for frame, original in zip(frames, jpegs, strict=True):
         ours, truth = pixels(frame.data), pixels(original)

@@ -7,6 +7,7 @@ from blockmend.core.errors import BlockmendError
 from blockmend.core.types import Filler, Finding, Mended, Received
 from blockmend.formats.jpeg.codec import metadata
 from blockmend.formats.jpeg.codec.segments import APP1, Segment, segment_at
+from blockmend.formats.jpeg.recovery import account
 from blockmend.formats.jpeg.recovery.analysis import Analysis
 
 
@@ -22,16 +23,15 @@ def with_further(
     for number, span in enumerate(spans):
         # An editor may have left its size wrong, so it is read as far as the next one.
         stop = min((one.start for one in spans if one.start > span.start), default=len(trailer))
-        data, name = trailer[max(span.start, 0) : max(stop, 0)], f"picture {number + 2} of the file"
+        data, at = trailer[max(span.start, 0) : max(stop, 0)], origin + span.start
         try:
             if (found := read(data)).status == "damaged":
                 damaged[number] = found
-                problem, action = f"{name} is damaged", "mended it too; the mask is of the first"
-                findings.append(Finding("further-picture", problem, action, origin + span.start))
+                findings.append(account.further_picture(number + 2, at, opens=True))
         except BlockmendError:
+            # Behind a sound picture, a list that leads nowhere is most often an editor's.
             if first.status == "damaged" or len(set(data[:8])) == 1:
-                problem, action = f"{name} does not open", "kept what is left of it as it is"
-                findings.append(Finding("further-picture", problem, action, origin + span.start))
+                findings.append(account.further_picture(number + 2, at, opens=False))
     return _Several(first, trailer, spans, damaged, findings) if findings else first
 
 

@@ -8,11 +8,10 @@ import functools
 import numpy as np
 
 from blockmend.core.kernel import float_kernel
-from blockmend.core.lanes import load, same, store
 from blockmend.core.types import Array, Bools, Floats
-from blockmend.formats.jpeg.codec.frame import BLOCK, COEFFICIENTS, Frame
+from blockmend.formats.jpeg.codec.frame import BLOCK, Frame
 from blockmend.formats.jpeg.codec.picture import Picture
-from blockmend.formats.jpeg.codec.pixels import BASIS, FROM_RGB, TO_RGB, set_missing
+from blockmend.formats.jpeg.codec.pixels import FROM_RGB, TO_RGB, inverse_dct, set_missing
 
 MIDDLE, WHITE = 128, 255
 
@@ -36,11 +35,10 @@ def render(picture: Picture, rows: range) -> Floats:
     planes = np.empty((len(grid.components), *size), np.float32)
     for component, (down, _) in enumerate(grid.shapes):
         index = plane_of(frame, component)[rows.start * down : rows.stop * down]
-        steps = picture.quantisers[component].astype(np.float32)
         if (shape := (BLOCK * len(index), BLOCK * index.shape[1])) == size:
-            _transform(picture.blocks, index, steps, BASIS, planes[component])
+            inverse_dct(picture, component, index, planes[component])
         else:
-            _transform(picture.blocks, index, steps, BASIS, own := np.empty(shape, np.float32))
+            inverse_dct(picture, component, index, own := np.empty(shape, np.float32))
             _stretch(own, planes[component])
     if picture.luma_chroma and len(planes) >= 3:
         _to_rgb(*planes[:3].reshape(3, -1))
@@ -65,29 +63,6 @@ def absorb(picture: Picture, rows: range, planes: Floats, lost: Bools) -> None:
         index = (firsts[:, None] + grid.slots(component).ravel()).ravel()
         set_missing(picture, component, index, tiles)
         picture.missing[index] = 0
-
-
-@float_kernel
-def _transform(blocks: Array, index: Array, steps: Floats, basis: Floats, out: Floats) -> None:
-    """The inverse DCT as a sum over the few coefficients that are not zero."""
-    places = np.empty(COEFFICIENTS + 1, np.uint64)
-    for row in range(len(index)):
-        for column in range(index.shape[1]):
-            block, found = blocks[index[row, column]], np.uint64(0)
-            for k in range(COEFFICIENTS):
-                places[found] = k
-                found += np.uint64(block[k] != 0)
-            for y in range(0, BLOCK, 4):
-                a = b = c = d = same(0)
-                for n in range(found):
-                    at = places[n]
-                    value = same(block[at] * steps[at])
-                    a += value * load(basis, at, BLOCK * y)
-                    b += value * load(basis, at, BLOCK * (y + 1))
-                    c += value * load(basis, at, BLOCK * (y + 2))
-                    d += value * load(basis, at, BLOCK * (y + 3))
-                for n, line in enumerate((a, b, c, d)):
-                    store(out, BLOCK * row + y + n, BLOCK * column, line)
 
 
 @float_kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.picture import Picture
-from blockmend.formats.rtp.runs import Run
+from blockmend.formats.rtp.excerpts import Excerpt
 from blockmend.formats.rtp.tables import Tables
 
 # The coefficients that tell how much contrast a block has.
@@ -16,16 +16,20 @@ FEWEST_MCUS = 16
 TOLERANCE = 0.12
 
 
-def likeliest(seen: Sequence[Tables], runs: Sequence[Run], earlier: Picture) -> Tables:
-    """The tables that give the runs the contrast of an earlier frame. Ties go to the first seen."""
+def likeliest(seen: Sequence[Tables], excerpts: Sequence[Excerpt], earlier: Picture) -> Tables:
+    """The tables that give the contrast of an earlier frame. Ties go to the first seen."""
     count = earlier.frame.grid.count
-    placed = [(run.position, run) for run in runs if run.position is not None]
-    mcus = np.concatenate([at + np.arange(len(run)) for at, run in placed] or [np.zeros(0, int)])
+    placed = [(excerpt.position, excerpt) for excerpt in excerpts if excerpt.position is not None]
+    mcus = np.concatenate(
+        [at + np.arange(len(excerpt)) for at, excerpt in placed] or [np.zeros(0, int)]
+    )
     arrived = earlier.missing.reshape(count, -1)[:, 0] == 0
     usable = arrived.take(mcus, mode="clip") & (mcus >= 0) & (mcus < count)
     if usable.sum() < FEWEST_MCUS:
         return seen[0]
-    ours = np.concatenate([run.blocks[:, :-2, LOW_FREQUENCIES] for _, run in placed])[usable]
+    ours = np.concatenate([excerpt.blocks[:, :-2, LOW_FREQUENCIES] for _, excerpt in placed])[
+        usable
+    ]
     theirs = earlier.blocks.reshape(count, -1, earlier.blocks.shape[1])[mcus[usable], :-2]
     wanted = _contrast(theirs[..., LOW_FREQUENCIES], earlier.quantisers[0])
     shortfalls = {

@@ -13,13 +13,13 @@ from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
 from blockmend.formats.network.ordering import Tally, in_order
 from blockmend.formats.network.rtp import Datagram
-from blockmend.formats.rtp import placing, runs, tables, tinting
+from blockmend.formats.rtp import excerpts, placing, tables
 from blockmend.formats.rtp.assembly import Arrival, assemble
 from blockmend.formats.rtp.dialects import standardised
-from blockmend.formats.rtp.guide import Guide, levels_of
+from blockmend.formats.rtp.excerpts import END, Excerpt
 from blockmend.formats.rtp.lost_tables import likeliest
+from blockmend.formats.rtp.nearby import Nearby, levels_of
 from blockmend.formats.rtp.packet import DYNAMIC_Q, FIRST_IN_BAND_Q, Packet, Shape, parse
-from blockmend.formats.rtp.runs import END, Run
 from blockmend.formats.rtp.tables import Tables
 
 # A damaged frame waits for a whole one among this many after it, if it may wait at all.
@@ -69,14 +69,14 @@ class _Frame:
         """Of a whole frame."""
         assert self.tables is not None
         picture = _blank(self.shape, self.tables)
-        blocks = runs.decode(self.arrival.stretches[0], self.shape).blocks
+        blocks = excerpts.decode(self.arrival.stretches[0], self.shape).blocks
         count = min(len(blocks), picture.frame.grid.count)
         picture.put(slice(count), blocks[:count])
         return picture
 
     @cached_property
-    def guide(self) -> Guide:
-        return Guide.of(self.picture)
+    def guide(self) -> Nearby:
+        return Nearby.of(self.picture)
 
 
 def _waits(frame: _Frame, later: list[_Frame]) -> bool:
@@ -100,14 +100,14 @@ class _Reader:
         self._static: dict[int, Tables] = {}
         self._recent: deque[Tables] = deque(maxlen=REMEMBERED_TABLES)
         self._undeclared: dict[Shape, int] = {}
-        self._before: _Frame | Guide | None = None
+        self._before: _Frame | Nearby | None = None
         self._last_picture: Callable[[], Picture] | None = None
 
     def admit(self, arrival: Arrival, max_pixels: int) -> _Frame:
         first, shape = arrival.first, arrival.first.shape
         require_pixels(shape.width, shape.height, max_pixels)
         if not shape.restart_interval:
-            found = (runs.undeclared_interval(stretch, shape) for stretch in arrival.stretches)
+            found = (excerpts.undeclared_interval(stretch, shape) for stretch in arrival.stretches)
             interval = next(filter(None, found), 0)
             if interval or arrival.is_whole:
                 self._undeclared = {shape: interval}
@@ -133,14 +133,14 @@ class _Reader:
         if before and before.frame != tables.frame_of(frame.shape):
             before = None
         picture, doubt = self._placed(frame, before, later)
-        self._before = Guide.of(picture, doubt, before)
+        self._before = Nearby.of(picture, doubt, before)
         if frame.tables:
             self._last_picture = lambda: picture
         findings = tuple(_findings(frame))
         return CodedFrame("damaged", b"", lambda: picture, findings, arrival.ticks)
 
     def _placed(
-        self, frame: _Frame, before: Guide | None, later: list[_Frame]
+        self, frame: _Frame, before: Nearby | None, later: list[_Frame]
     ) -> tuple[Picture, Floats | None]:
         arrival, q = frame.arrival, frame.arrival.first.q
         known = frame.tables or (self._static.get(q) if q != DYNAMIC_Q else None)
@@ -148,13 +148,14 @@ class _Reader:
         picture = _blank(frame.shape, known or next(iter(seen), tables.by_q(GUESSED_Q)))
         if not known and not seen:
             picture.guessed = np.arange(len(picture.blocks))
-        decoded = [runs.decode(stretch, frame.shape) for stretch in arrival.stretches]
+        decoded = [excerpts.decode(stretch, frame.shape) for stretch in arrival.stretches]
         has_end = arrival.has_end and len(decoded[-1]) > 0
-        if not (decoded := [run for run in decoded if len(run)]):
+        if not (decoded := [excerpt for excerpt in decoded if len(excerpt)]):
             return picture, None
         placing.place_known(decoded, picture.frame.grid.count, has_end)
         guides = _guides(decoded, picture, before, later)
-        placing.place(decoded, picture, guides)
+        evidence = placing.evidence_of(decoded, picture, excerpts.coding_of(frame.shape), has_end)
+        placed = placing.place(decoded, evidence, guides)
         last = (
             self._last_picture()
             if not known and len(set(seen)) > 1 and self._last_picture
@@ -162,22 +163,23 @@ class _Reader:
         )
         if last and last.frame == picture.frame:
             picture.quantisers = _quantisers(likeliest(seen, decoded, last))
-        return picture, tinting.store(decoded, picture, guides)
+            evidence = placing.evidence_of(decoded, picture, evidence.coding, has_end)
+        return picture, placing.store(placed, decoded, evidence, picture, guides)
 
 
 def _guides(
-    decoded: Sequence[Run], picture: Picture, before: Guide | None, later: list[_Frame]
-) -> list[Guide]:
+    decoded: Sequence[Excerpt], picture: Picture, before: Nearby | None, later: list[_Frame]
+) -> list[Nearby]:
     """The frame before and a whole one after, each moved as the camera has."""
-    if all(run.position is not None and not run.untinted for run in decoded):
+    if all(excerpt.position is not None and not excerpt.unanchored for excerpt in decoded):
         return []
     grid = picture.frame.grid
     levels = np.zeros((grid.count, len(grid.channels)), np.float32)
     placed = np.zeros(grid.count, bool)
-    for run in decoded:
-        if run.position is not None and 0 <= run.position <= grid.count - len(run):
-            span = slice(run.position, run.position + len(run))
-            levels[span], placed[span] = levels_of(run.blocks, picture), True
+    for excerpt in decoded:
+        if excerpt.position is not None and 0 <= excerpt.position <= grid.count - len(excerpt):
+            span = slice(excerpt.position, excerpt.position + len(excerpt))
+            levels[span], placed[span] = levels_of(excerpt.blocks, picture), True
     after = (one for one in later if one.is_whole and tables.frame_of(one.shape) == picture.frame)
     guides = [before, next((one.guide for one in after), None)]
     return [guide.following(levels, placed) for guide in guides if guide]

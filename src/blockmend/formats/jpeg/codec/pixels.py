@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blockmend.core.kernel import float_kernel
+from blockmend.core.lanes import load, same, store
 from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.codec.frame import BLOCK, COEFFICIENTS, ZIGZAG
 from blockmend.formats.jpeg.codec.picture import Picture
@@ -83,10 +85,15 @@ def to_pixels(picture: Picture, planes: Floats) -> Array:
 def samples(picture: Picture, box: Box, component: int) -> Floats:
     """A component's own samples in a box, centred on zero."""
     index = box.blocks(picture, component)
-    basis = BASIS * picture.quantisers[component][:, None].astype(np.float32)
-    tiles = picture.blocks[index.ravel()].astype(np.float32) @ basis
-    tiles = tiles.reshape(*index.shape, BLOCK, BLOCK).swapaxes(1, 2)
-    return np.asarray(tiles.reshape(BLOCK * len(index), -1))
+    out = np.empty((BLOCK * len(index), BLOCK * index.shape[1]), np.float32)
+    inverse_dct(picture, component, index, out)
+    return out
+
+
+def inverse_dct(picture: Picture, component: int, index: Array, out: Floats) -> None:
+    """Write the samples of a component's blocks, which lie as `index` does, to `out`."""
+    steps = picture.quantisers[component].astype(np.float32)
+    _transform(picture.blocks, np.ascontiguousarray(index), steps, BASIS, out)
 
 
 def absorb(picture: Picture, box: Box, pixels: Array, wanted: Bools) -> None:
@@ -129,3 +136,26 @@ def _shrink(plane: Floats, shape: tuple[int, int]) -> Floats:
             total = sum((lines[n::factor] for n in range(1, factor)), lines[::factor])
             plane = (total / np.float32(factor)).swapaxes(0, axis)
     return plane
+
+
+@float_kernel
+def _transform(blocks: Array, index: Array, steps: Floats, basis: Floats, out: Floats) -> None:
+    """The inverse DCT as a sum over the few coefficients that are not zero."""
+    places = np.empty(COEFFICIENTS + 1, np.uint64)
+    for row in range(len(index)):
+        for column in range(index.shape[1]):
+            block, found = blocks[index[row, column]], np.uint64(0)
+            for k in range(COEFFICIENTS):
+                places[found] = k
+                found += np.uint64(block[k] != 0)
+            for y in range(0, BLOCK, 4):
+                a = b = c = d = same(0)
+                for n in range(found):
+                    at = places[n]
+                    value = same(block[at] * steps[at])
+                    a += value * load(basis, at, BLOCK * y)
+                    b += value * load(basis, at, BLOCK * (y + 1))
+                    c += value * load(basis, at, BLOCK * (y + 2))
+                    d += value * load(basis, at, BLOCK * (y + 3))
+                for n, line in enumerate((a, b, c, d)):
+                    store(out, BLOCK * row + y + n, BLOCK * column, line)

@@ -10,9 +10,10 @@ from blockmend.core.types import Finding
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING, SCAN_END
 from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK
 from blockmend.formats.jpeg.codec.frame import Grid
-from blockmend.formats.jpeg.recovery.examine import Examined
+from blockmend.formats.jpeg.recovery.examine import MARKER_BYTES, Examined
 from blockmend.formats.jpeg.resync.engine import Solution
 from blockmend.formats.jpeg.resync.evidence import byte_counts
+from blockmend.formats.jpeg.resync.fragments import strangers
 from blockmend.formats.jpeg.resync.model.layout import Layout, Placed
 from blockmend.formats.jpeg.resync.params import REPORTING
 
@@ -67,7 +68,7 @@ def findings(examined: Examined, solution: Solution, height: int) -> list[Findin
     }
     open_holes = [gap for gap in holes if not {gap.positions.start, gap.positions.stop} <= patched]
     for gap in open_holes:
-        kind, problem = _cause(examined, layout, gap)
+        kind, problem = _cause(examined, solution, gap)
         rows = pixel_rows(grid, gap.positions, height)
         found.append(Finding(kind, problem, _remedy(layout, gap), gap.bytes_.start, rows))
     found += _marker_faults(examined, holes)
@@ -84,6 +85,32 @@ def findings(examined: Examined, solution: Solution, height: int) -> list[Findin
     return sorted(found, key=lambda finding: finding.byte or 0)
 
 
+def repeated(span: range) -> Finding:
+    return Finding("inserted", f"{len(span):,} bytes come twice", "left the second out", span.start)
+
+
+def rearranged(spans: list[range]) -> list[Finding]:
+    """What was wrong with a file that is right when these spans of it are joined."""
+    found, in_file = [], sorted(spans, key=lambda span: span.start)
+    for before, after in itertools.pairwise(in_file):
+        if after.start > before.stop + MARKER_BYTES:
+            problem = f"{after.start - before.stop:,} bytes do not belong to the picture"
+            found.append(Finding("inserted", problem, "left them out", before.stop))
+    for span, usual in zip(spans, in_file, strict=True):
+        if span != usual:
+            problem = f"{len(span):,} bytes are out of order"
+            found.append(Finding("reordered", problem, "put them in their place", span.start))
+    return found
+
+
+def further_picture(number: int, at: int, opens: bool) -> Finding:
+    """A damaged picture behind the first."""
+    problem, action = "is damaged", "mended it too; the mask is of the first"
+    if not opens:
+        problem, action = "does not open", "kept what is left of it as it is"
+    return Finding("further-picture", f"picture {number} of the file {problem}", action, at)
+
+
 def pixel_rows(grid: Grid, positions: range, height: int) -> tuple[int, int]:
     """The first and last row of pixels that some MCUs cover."""
     first = min(max(positions.start, 0), grid.count - 1)
@@ -92,8 +119,8 @@ def pixel_rows(grid: Grid, positions: range, height: int) -> tuple[int, int]:
     return int(top * grid.mcu_height), min(int(bottom * grid.mcu_height), height) - 1
 
 
-def _cause(examined: Examined, layout: Layout, gap: Gap) -> tuple[str, str]:
-    evidence, size = layout.evidence, len(gap.bytes_)
+def _cause(examined: Examined, solution: Solution, gap: Gap) -> tuple[str, str]:
+    evidence, size = solution.layout.evidence, len(gap.bytes_)
     zeros = sum(
         len(range(max(a, gap.bytes_.start), min(b, gap.bytes_.stop))) for a, b in examined.blanks
     )
@@ -107,6 +134,14 @@ def _cause(examined: Examined, layout: Layout, gap: Gap) -> tuple[str, str]:
         return "blank", f"{zeros:,} bytes are zeros"
     if gap.upper is None and evidence.stream.openers[0] == AFTER_BLANK:
         return "missing", "the start of the picture's data is gone"
+    skipped = range(
+        gap.upper.run.stop if gap.upper else 0, gap.lower.run.start if gap.lower else len(evidence)
+    )
+    if len(gap.positions) > evidence.columns and any(
+        span[len(span) // 2] in skipped and not strangers.is_noise(evidence, span)
+        for span in solution.cuts.decided("foreign")
+    ):
+        return "foreign", f"about {size:,} bytes are of another file"
     if gap.lower is None:
         return "corrupt", f"the last {size:,} bytes are not part of the picture"
     expected = byte_counts.expected_gap(
@@ -161,7 +196,7 @@ def _doubts(layout: Layout, holes: list[Gap], height: int) -> Iterator[Finding]:
     evidence = layout.evidence
     for gap in holes:
         one = gap.lower
-        if one is None:
+        if one is None or len(one.run) < REPORTING.least_doubted * evidence.total:
             continue
         doubts = []
         if gap.upper is None and layout.placed[-1].run.closer != SCAN_END:

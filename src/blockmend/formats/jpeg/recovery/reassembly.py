@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from blockmend.core.types import Finding
 from blockmend.formats.jpeg.codec.extent import Markers
 from blockmend.formats.jpeg.codec.structure import Structure
-from blockmend.formats.jpeg.recovery import examine
-from blockmend.formats.jpeg.recovery.examine import MARKER_BYTES, Examined
+from blockmend.formats.jpeg.recovery import account, examine
+from blockmend.formats.jpeg.recovery.examine import Examined
 from blockmend.formats.jpeg.recovery.repeats import find_repeats
 from blockmend.formats.jpeg.resync.detect import screening
 from blockmend.formats.jpeg.resync.engine import Solution
@@ -48,10 +48,7 @@ def without_repeats(structure: Structure, examined: Examined) -> Reassembly | No
         *(edge for span in repeats for edge in (span.start, span.stop)),
         len(structure.data),
     ]
-    findings = [
-        Finding("inserted", f"{len(span):,} bytes come twice", "left the second out", span.start)
-        for span in repeats
-    ]
+    findings = list(map(account.repeated, repeats))
     return _joined(structure, list(map(range, edges[::2], edges[1::2])), findings)
 
 
@@ -73,7 +70,7 @@ def on_grid(structure: Structure, evidence: Evidence, order: Order) -> Reassembl
         return None
     edges = [0, *filter(None, lines), len(structure.data)]
     spans = list(map(range, edges[::2], edges[1::2]))
-    joined = _joined(structure, spans, _findings(spans))
+    joined = _joined(structure, spans, account.rearranged(spans))
     is_whole = joined.examined.is_sound and not screening.hides_a_fault(joined.examined.evidence)
     return joined if is_whole else None
 
@@ -92,7 +89,7 @@ def _loosely(structure: Structure, evidence: Evidence, order: Order) -> Reassemb
         )
         for one in order.kept
     ]
-    findings = _findings(exact)
+    findings = account.rearranged(exact)
     joined = _joined(structure, [*spans, range(scan.far_stop, len(structure.data))], findings)
     ends = (clusters.bytes_around(evidence, mcus.stop - 1) for mcus in order.kept)
     return replace(joined, spare=sector + 2 * max(map(len, ends)))
@@ -118,19 +115,6 @@ def patched(structure: Structure, examined: Examined, solution: Solution) -> byt
             del data[at : stream.offset(patch.bits.stop)]
     edited = replace(structure, markers=Markers(bytes(data)))
     return edited.data if _joined(edited, [range(len(data))], []).examined.is_sound else None
-
-
-def _findings(spans: list[range]) -> list[Finding]:
-    found, in_file = [], sorted(spans, key=lambda span: span.start)
-    for before, after in itertools.pairwise(in_file):
-        if after.start > before.stop + MARKER_BYTES:
-            problem = f"{after.start - before.stop:,} bytes do not belong to the picture"
-            found.append(Finding("inserted", problem, "left them out", before.stop))
-    for span, usual in zip(spans, in_file, strict=True):
-        if span != usual:
-            problem = f"{len(span):,} bytes are out of order"
-            found.append(Finding("reordered", problem, "put them in their place", span.start))
-    return found
 
 
 def _joined(structure: Structure, spans: list[range], findings: list[Finding]) -> Reassembly:

@@ -60,7 +60,7 @@ def resync(
     if placer.is_spent:
         layout = max(layout, _tracked(_first_cuts(evidence, order, bad), guide), key=mcu_fit.in_all)
     hurried |= placer.is_spent
-    patches = _patches(layout, cuts.bad_bits, hurried)
+    patches = _patches(layout, Cuts.at(evidence, cuts.bad).bad_bits, hurried)
     if links := offset_links(patches):
         layout = dc_offsets.solve(layout, links, guide.steps(layout) if guide else None)
     return Solution(layout, cuts, tuple(patches), guide, hurried)
@@ -137,7 +137,7 @@ def _surely(evidence: Evidence, span: range) -> range:
 
 
 def _patches(layout: Layout, bad_bits: int, hurried: bool) -> list[Patch]:
-    """Undo flipped bits and insertions. So many `bad_bits` are proven already."""
+    """Undo flipped bits and insertions. The syntax alone proves so many `bad_bits`."""
     if layout.evidence.coding.coefficients == 1 or not layout.placed:
         return []
     flipped = flips.in_gaps(layout)

@@ -203,7 +203,7 @@ class _Screening:
     worth_weighing: float = chosen(20.0, "nats of a window")
     most_weighed: int = chosen(6, "windows")
     worth_judging: float = chosen(12.0, "nats of proof, for a step's traits to be judged")
-    least_odds: float = chosen(0.0, "log odds of a fault, with a false alarm weighed as in the fit")
+    least_odds: float = chosen(2.5, "log odds of a fault, with a false alarm weighed as in the fit")
     usual_quantile: float = chosen(0.8, "of a picture's rows have a step below its usual one")
     sampled_mcus: int = chosen(192, "MCUs that show how spoilt a picture's blocks usually look")
     fewest_clusters: int = chosen(16, "clusters in a scan, for their order to be doubted")
@@ -229,6 +229,7 @@ class _Placing:
     """The beam search for the places of runs."""
 
     beam: int = chosen(32, "paths")
+    live_beam: int = chosen(8, "paths, for a frame of a live stream")
     beam_nats: float = chosen(90.0, "nats behind the best path")
     overlap: int = chosen(8, "MCUs, since the ends of a run may still be noise")
     most_upper_runs: int = chosen(4, "runs above that a run is matched with")
@@ -412,6 +413,7 @@ class _Flips:
     most_work_in_all: int = chosen(250_000_000, "bits decoded for all tries")
     work_per_mcu: int = chosen(2000, "bits more for each MCU of the picture")
     work_per_try: int = chosen(3_000_000, "bits that judging one try is as slow as")
+    zero_bytes: int = chosen(4, "zero bytes in a row, which explain a gap better than a flip")
     most_judged: int = chosen(1200, "versions of a gap")
     offset_errors: float = chosen(3.5, "standard errors between a version's DC offset and ours")
     offset_levels: float = chosen(0.4, "levels besides")
@@ -445,6 +447,7 @@ class _Reporting:
 
     sure_margin: float = chosen(4.0, "nats over the next best place")
     sure_levels: float = chosen(1.2, "levels of standard error in a DC offset")
+    least_doubted: float = chosen(0.001, "of the picture, for a doubt to be worth a finding")
     flip_mcus: int = chosen(4, "MCUs in a row that go wrong after a bad bit")
     missing_factor: float = chosen(1.4, "times the MCUs that a gap's bytes suggest")
     inserted_factor: float = chosen(2.0, "times fewer")

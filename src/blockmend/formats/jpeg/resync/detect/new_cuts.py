@@ -30,9 +30,10 @@ def propose(layout: Layout, cuts: Cuts, guide: Guide | None) -> Cuts:
     ]
     tried = cuts.tried.copy()
     tried[layout.mcus[peaks]] = True
+    astray = [mcu for mcu in guide.cuts(layout) if not tried[mcu]] if guide else []
+    found += [Decision("guide", _one(mcu)) for mcu in astray]
+    tried[astray] = True
     cuts = replace(cuts, tried=tried)
-    if guide:
-        found += [Decision("guide", _one(mcu)) for mcu in guide.cuts(layout) if not tried[mcu]]
     if found:
         return cuts.after(found)
     if spans := [range(run.start, run.stop) for run in foreign.find_foreign(layout, above)]:

@@ -60,7 +60,7 @@ def between_runs(layout: Layout) -> Steps:
     lost_rows = np.where(first % row == second % row, (second - first) // row - 1, -1)
     parts = [
         touching(layout, second[lost_rows == 0]),
-        _apart(layout, first[lost_rows > 0], second[lost_rows > 0]),
+        apart(layout, first[lost_rows > 0], second[lost_rows > 0]),
     ]
     return Steps.join(parts)
 
@@ -81,7 +81,8 @@ def touching(layout: Layout, positions: Array) -> Steps:
     return Steps.of(*owners, step - _lesser(*trends), spread, SEAMS.temper)
 
 
-def _apart(layout: Layout, first: Array, second: Array) -> Steps:
+def apart(layout: Layout, first: Array, second: Array) -> Steps:
+    """The steps between positions in one column that have lost rows between them."""
     evidence, row = layout.evidence, layout.evidence.columns
     seams, levels = evidence.vertical, evidence.mcu_levels
     above, below = layout.mcus[first], layout.mcus[second]

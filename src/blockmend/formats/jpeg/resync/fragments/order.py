@@ -7,7 +7,7 @@ from blockmend.formats.jpeg.resync.evidence.guide import Likeness
 from blockmend.formats.jpeg.resync.fragments import breaks, strangers
 from blockmend.formats.jpeg.resync.fragments.chains import Chain, ends_scan, link
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.params import SEARCH
+from blockmend.formats.jpeg.resync.params import FRAGMENTS, SEARCH
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
     if faults > SEARCH.most_faults:
         # With so many, fragments are too short to be told from strangers.
         return Order((range(len(evidence)),), tuple(junk), faults=faults)
-    head, *rest = chains = link(evidence, fragments)
+    head, *rest = chains = _with_last_row(evidence, link(evidence, fragments))
     coherent = [chain for chain in rest if strangers.is_coherent(evidence, chain.fragments)]
     unsure = [c for c in rest if c not in coherent and max(c.fragments, key=len) not in junk]
     if ends_scan(evidence, head) and abs(len(head) - evidence.total) < evidence.columns:
@@ -46,7 +46,9 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
     elif coherent and (places := strangers.by_preview(evidence, [head, *coherent], previews)):
         # A chain with no place of its own stays behind the one that it follows in the file.
         for before, chain in zip(chains, rest, strict=False):
-            if chain in unsure and (before in places or len(chain) > evidence.columns):
+            if chain in unsure and (
+                before in places or len(chain) > FRAGMENTS.other_width_rows * evidence.columns
+            ):
                 earlier = (places[c] for c in chains[: chains.index(chain)][::-1] if c in places)
                 places[chain] = next(earlier, 0)
         kept = sorted(places, key=lambda chain: (places[chain], chain.start))
@@ -57,6 +59,17 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
     foreign = sorted((chain for chain in chains if chain not in kept), key=lambda one: one.start)
     gaps = tuple(chain.start for chain in kept[1:] if chain in coherent)
     return Order(_merged(kept), _merged(foreign), gaps, faults)
+
+
+def _with_last_row(evidence: Evidence, chains: list[Chain]) -> list[Chain]:
+    """The last row is part padding, which some cameras fill with what fits nothing."""
+    last = chains[-1]
+    is_padded = ends_scan(evidence, last) and len(last) <= evidence.columns + FRAGMENTS.most_gap
+    return [
+        chain.followed_by(last, 0) if is_padded and chain.stop == last.start else chain
+        for chain in chains
+        if chain is not last or not (is_padded and any(c.stop == last.start for c in chains))
+    ]
 
 
 def _faults_in(evidence: Evidence, fragment: range) -> int:

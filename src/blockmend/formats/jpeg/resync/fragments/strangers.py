@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockmend.core.types import Array, Floats
+from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK
 from blockmend.formats.jpeg.resync.evidence import clusters, edges
 from blockmend.formats.jpeg.resync.evidence.contact import ABSENT
 from blockmend.formats.jpeg.resync.evidence.guide import Likeness
@@ -93,13 +94,17 @@ def by_neighbours(evidence: Evidence, chains: list[Chain], spare: int) -> list[C
     for number, chain in enumerate(chains[1:], 1):
         lower = chains[number + 1] if number + 1 < len(chains) else None
         on_grid = clusters.grid_line(evidence, chain.start, FRAGMENTS.clusters[1]) is not None
+        # Blank bytes explain a break without any other picture.
+        on_grid &= (
+            chain.start not in evidence.sequence.firsts[:-1][evidence.stream.openers == AFTER_BLANK]
+        )
         alike = _carries_on(evidence, kept[-1], chain) or (
             lower is not None and _carries_on(evidence, chain, lower)
         )
         if lower is None and ends_scan(evidence, chain):
             foreign = spare < -evidence.columns and not alike
         elif not any(ends_scan(evidence, later) for later in chains[number:]):
-            foreign = on_grid and not alike
+            foreign = spare < -evidence.columns or (on_grid and not alike)
         else:
             small = len(chain) < FRAGMENTS.largest_foreign_share * evidence.total
             crowded = spare < FRAGMENTS.far_gap_share * len(chain)

@@ -22,6 +22,8 @@ def in_gaps(layout: Layout) -> list[Patch]:
         for window in filter(None, (around_gap(layout, lower, n) for n in FLIPS.margins)):
             if window.pieces[0] != window.pieces[1] or _work(window) > min(FLIPS.most_work, budget):
                 continue
+            if bytes(FLIPS.zero_bytes) in _bytes_of(window):
+                continue
             budget -= _work(window) + FLIPS.work_per_try
             bits, versions = _flipped(window)
             if (chosen := judge.closing(window, versions)) is not None:
@@ -80,6 +82,11 @@ def _flipped(window: Window) -> tuple[Array, Array]:
     copies[bits, bits // 8] ^= (128 >> bits % 8).astype(np.uint8)
     good, versions = window.decode(copies, 0, np.full(len(own), len(own)))
     return window.start + good, versions
+
+
+def _bytes_of(window: Window) -> bytes:
+    bits = window.layout.evidence.stream.bits(window.start // 8 * 8, window.stop)
+    return np.packbits(bits).tobytes()
 
 
 def _work(window: Window) -> int:

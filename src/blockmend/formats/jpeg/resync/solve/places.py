@@ -52,8 +52,10 @@ class _Path:
 class Placer:
     """Places runs of one scan, and remembers the seams that it has already matched."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, *, live: bool = False) -> None:
+        """With `live`, fewer paths are kept, so that a video can be placed as it comes."""
         self.evidence = evidence
+        self._beam = PLACING.live_beam if live else PLACING.beam
         self._budget = SEARCH.budget + SEARCH.budget_per_mcu * evidence.total
         self._overlap = min(PLACING.overlap, evidence.columns - 1)
         self._matches: dict[tuple[int, int, int, int], tuple[Floats, Floats]] = {}
@@ -124,7 +126,7 @@ class Placer:
                 open_ += seams[upper][between : between + len(open_)]
 
         best = scores.max(0)
-        chosen = np.argpartition(-best, min(PLACING.beam, len(best) - 1))[: PLACING.beam]
+        chosen = np.argpartition(-best, min(self._beam, len(best) - 1))[: self._beam]
         extended = []
         for at in chosen.tolist():
             ranks = np.argsort(-scores[:, at], kind="stable")
@@ -148,9 +150,9 @@ class Placer:
             extended += [
                 _Path(p.score - cost, p.run, p.position, p.before, p.dropped + 1, p.passed_over)
                 for p in [
-                    *paths[: PLACING.beam // 4],
-                    *(p for p in paths[PLACING.beam // 4 :] if p.dropped),
-                ][: PLACING.beam // 2]
+                    *paths[: self._beam // 4],
+                    *(p for p in paths[self._beam // 4 :] if p.dropped),
+                ][: self._beam // 2]
                 if p.dropped < PLACING.most_dropped_in_a_row or p.end >= total
             ]
         extended.sort(key=lambda path: -path.score)

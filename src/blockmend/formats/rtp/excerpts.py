@@ -1,4 +1,4 @@
-"""Decodes each stretch of a frame into a run of MCUs, and notes what its bytes say of its place."""
+"""Decodes each stretch of a frame into whole MCUs, and notes what its bytes say of their place."""
 
 import functools
 import re
@@ -27,13 +27,15 @@ _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
 
 
 @dataclass
-class Run:
+class Excerpt:
     """Whole MCUs that follow one another."""
 
     stretch: Stretch
     blocks: Array
     """int16 (MCUs, blocks, 64)."""
-    untinted: int = 0
+    spans: Array
+    """(MCUs, 2): the first bit of each in its stretch, and the one after its last."""
+    unanchored: int = 0
     """So many at its start have DC values that count from an unknown one."""
     position: int | None = None
     """The number in the frame of its first MCU, once known."""
@@ -42,15 +44,13 @@ class Run:
     """Restart markers allow only positions of this remainder."""
     flush: bool = False
     """Whether its last MCU ends where the bytes do."""
-    uncertain: bool = False
-    """Whether another position was nearly as likely."""
 
     def __len__(self) -> int:
         return len(self.blocks)
 
 
 @functools.lru_cache(maxsize=8)
-def _coding(shape: Shape) -> Coding:
+def coding_of(shape: Shape) -> Coding:
     luma, chroma = ((STANDARD[DC, n], STANDARD[AC, n]) for n in range(2))
     return Coding(frame_of(shape).grid, (luma, chroma, chroma))
 
@@ -67,11 +67,11 @@ def undeclared_interval(stretch: Stretch, shape: Shape) -> int:
     return len(first) if first.flush else 0
 
 
-def decode(stretch: Stretch, shape: Shape) -> Run:
+def decode(stretch: Stretch, shape: Shape) -> Excerpt:
     """The MCUs of a stretch, as far as their syntax is sound."""
     data = bytes(stretch.data).partition(END)[0]
     stream = unstuff(Markers(data + END), 0, len(data))
-    coding = _coding(shape)
+    coding = coding_of(shape)
     total = coding.grid.count
     interval = shape.restart_interval or total
     pieces = min(len(stream.starts), -(-total // interval) + 1)
@@ -99,17 +99,19 @@ def decode(stretch: Stretch, shape: Shape) -> Run:
     if not in_step and pieces > 1 and not decoded.flush[0]:
         first = head
 
-    run = Run(stretch, decoded.blocks[first : max(first, stop)])
-    run.untinted = 0 if in_step else min(head - first, len(run))
-    run.flush = bool(decoded.flush[-1]) and stop == len(decoded)
+    excerpt = Excerpt(stretch, decoded.blocks[first:stop], decoded.spans[first:stop])
+    excerpt.unanchored = 0 if in_step else min(head - first, len(excerpt))
+    excerpt.flush = bool(decoded.flush[-1]) and stop == len(decoded)
     if stretch.offset == 0:
-        run.position = 0
+        excerpt.position = 0
     elif known is not None:
-        run.position = known * interval if pieces == 1 else (known + 1) * interval - head + first
+        excerpt.position = (
+            known * interval if pieces == 1 else (known + 1) * interval - head + first
+        )
     elif pieces > 1 and stream.openers[1] >= 0 and shape.restart_interval:
-        run.period = RESTART_NUMBERS * interval
-        run.phase = ((int(stream.openers[1]) + 1) * interval - head + first) % run.period
-    return run
+        excerpt.period = RESTART_NUMBERS * interval
+        excerpt.phase = ((int(stream.openers[1]) + 1) * interval - head + first) % excerpt.period
+    return excerpt
 
 
 def _first_interval(stretch: Stretch, stream: Stream, data: bytes) -> int | None:
