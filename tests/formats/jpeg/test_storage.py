@@ -73,7 +73,7 @@ def test_a_stretch_that_came_twice_gives_the_original(at, size):
 
 
 def test_a_pattern_that_repeats_by_itself_is_no_repeat():
-    file = jpeg(np.tile(PHOTO[320:336], (40, 1, 1)))
+    file = jpeg(np.vstack([PHOTO[:400], np.tile(PHOTO[400:416], (12, 1, 1)), PHOTO[416:]]))
     assert share_right(repair(file[:-3000]), pillow(file)) > 0.99
 
 

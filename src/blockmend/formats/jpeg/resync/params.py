@@ -435,7 +435,7 @@ class _Splices:
     margins: tuple[int, ...] = chosen((1, 4), "sound MCUs on each side of a gap, try by try")
     surplus: float = chosen(2.0, "times the bits that a gap's MCUs need, to hold an insertion")
     least_bits: int = chosen(512, "bits more than they need, besides")
-    reach: float = chosen(1.6, "times those bits, within which its two ends are looked for")
+    reach: float = chosen(2.5, "times those bits, within which its two ends are looked for")
     most_versions: int = chosen(60_000, "pairs of ends, for one gap")
     most_gaps: int = chosen(12, "gaps")
     most_off_grid: int = chosen(3, "of them are searched for any number of bytes")

@@ -22,7 +22,7 @@ def in_gaps(layout: Layout) -> list[Patch]:
         for window in filter(None, (around_gap(layout, lower, n) for n in FLIPS.margins)):
             if window.pieces[0] != window.pieces[1] or _work(window) > min(FLIPS.most_work, budget):
                 continue
-            if bytes(FLIPS.zero_bytes) in _bytes_of(window):
+            if _has_zeros(window):
                 continue
             budget -= _work(window) + FLIPS.work_per_try
             bits, versions = _flipped(window)
@@ -58,7 +58,7 @@ def by_looks(layout: Layout, known: list[Patch], bad_bits: int) -> list[Patch]:
 
 def _mending_flip(window: Window, slot: int, odds: float) -> Patch | None:
     """The flip that best mends one block, if it is then likelier than not that it was hit."""
-    if odds < FLIPS.worth_flipping or _work(window) > FLIPS.most_work:
+    if odds < FLIPS.worth_flipping or _work(window) > FLIPS.most_work or _has_zeros(window):
         return None
     bits, versions = _flipped(window)
     offsets, _ = judge.handed_on(window, versions)
@@ -84,9 +84,13 @@ def _flipped(window: Window) -> tuple[Array, Array]:
     return window.start + good, versions
 
 
-def _bytes_of(window: Window) -> bytes:
-    bits = window.layout.evidence.stream.bits(window.start // 8 * 8, window.stop)
-    return np.packbits(bits).tobytes()
+def _has_zeros(window: Window) -> bool:
+    """Whether zeros were written there, which explains a fault better than a flip does."""
+    reach = 8 * FLIPS.zero_bytes
+    start = max(window.start - reach, 0) // 8 * 8
+    stop = min(window.stop + reach, int(window.layout.evidence.stream.stops[-1]))
+    around = np.packbits(window.layout.evidence.stream.bits(start, stop))
+    return bytes(FLIPS.zero_bytes) in around.tobytes()
 
 
 def _work(window: Window) -> int:

@@ -11,6 +11,8 @@ from blockmend.formats.jpeg.resync.patches.judge import Patch
 from blockmend.formats.jpeg.resync.patches.window import Window, around_gap
 
 CHUNK_VERSIONS = 4096
+# The size of an MCU at a gap is taken from this many on each side.
+NEAR_MCUS = 4
 
 
 def in_gaps(layout: Layout, known: list[Patch]) -> list[Patch]:
@@ -29,10 +31,15 @@ def in_gaps(layout: Layout, known: list[Patch]) -> list[Patch]:
         if (tries := tries + 1) > SPLICES.most_gaps:
             break
         # Whole sectors are far likelier, and so few that a wider window can be searched.
+        spans = layout.evidence.sequence.spans
+        beside = [
+            *spans[one.run.start :][:NEAR_MCUS],
+            *spans[: upper.stop if upper else 0][-NEAR_MCUS:],
+        ]
+        size = float(np.diff(beside).mean())
         options = (wide or narrow, FRAGMENTS.clusters[0]), (narrow, 1)
         for window, unit in options[: 1 + (tries - len(patches) <= SPLICES.most_off_grid)]:
-            needed = window.count * byte_counts.bits_per_mcu(layout.evidence, upper, one.run)
-            if patch := _best_splice(window, int(SPLICES.reach * needed), unit):
+            if patch := _best_splice(window, int(SPLICES.reach * window.count * size), unit):
                 patches.append(patch)
                 break
     return patches
