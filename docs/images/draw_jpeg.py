@@ -1,7 +1,7 @@
 """Draws the pictures of docs/jpeg.md.
 
-The photographs are scikit-image's: `chelsea` (Stefan van der Walt, CC0) and `astronaut` (NASA,
-public domain).
+The photographs are scikit-image's: `chelsea` (Stefan van der Walt, CC0), `coffee` (Rachel Michetti,
+CC0) and `astronaut` (NASA, public domain).
 """
 
 import io
@@ -14,6 +14,7 @@ from skimage import data
 import blockmend
 from blockmend.channel import drop_packets, flip_bits
 
+CLUSTER = 4096
 MARK = (255, 0, 255)
 
 
@@ -46,7 +47,22 @@ def long_gap() -> None:
     draw("jpeg-long-gap.jpg", panels)
 
 
+def clusters() -> None:
+    file, other = encode(data.astronaut()), encode(data.coffee()[:, :512])
+    a, b, size = 4 * CLUSTER, 11 * CLUSTER, 2 * CLUSTER
+    parts = [file[:a], file[b : b + size], file[a + size : b], file[a : a + size]]
+    damaged = b"".join([*parts, other[4 * CLUSTER : 7 * CLUSTER], file[b + size :]])
+    result = blockmend.repair(damaged)
+    exact = np.array_equal(result.image, Image.open(io.BytesIO(file)))
+    panels = {
+        "Clusters swapped, and three of another photograph": Image.open(io.BytesIO(damaged)),
+        f"blockmend repair{': the original, bit for bit' * exact}": result.image,
+    }
+    draw("jpeg-clusters.jpg", {name: np.asarray(pixels) for name, pixels in panels.items()})
+
+
 if __name__ == "__main__":
     ImageFile.LOAD_TRUNCATED_IMAGES = True
     steps()
     long_gap()
+    clusters()

@@ -76,7 +76,7 @@ def search(cuts: Cuts, placer: Placer, guide: Guide | None) -> tuple[Layout, Cut
         if cuts.history == before.history:
             break
         layout, cuts = _settled(cuts, placer, guide)
-    return layout, cuts
+    return run_ends.without_hits(layout), cuts
 
 
 def lay_out(cuts: Cuts, placer: Placer, guide: Guide | None) -> tuple[Layout, Cuts]:

@@ -371,6 +371,9 @@ class _RunEnds:
 
     keep_cost: float = chosen(0.7, "nats for each MCU: a wrong one shows more than a filled one")
     most_reach: int = chosen(96, "MCUs that an end may move")
+    least_hit: float = chosen(3.0, "nats that drop the MCU beside a gap")
+    hit_for_each_mcu: float = chosen(2.5, "nats more for each one further in")
+    hit_reach: int = chosen(2, "MCUs")
 
 
 @dataclass(frozen=True)

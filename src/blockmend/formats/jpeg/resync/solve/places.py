@@ -136,7 +136,7 @@ class Placer:
                 for n, path in zip(ranks[1:], rest, strict=True)
                 if path.run == parent.run
                 and path.position != parent.position
-                and best[at] > -np.inf
+                and scores[n, at] > -np.inf
             )
             extended.append(
                 _Path(float(best[at]), run, int(positions[at]), parent, 0, next(others, None))

@@ -1,14 +1,16 @@
 """Moves the ends of placed runs to where the picture stops fitting."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from blockmend.core.types import Array, Bools
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
+from blockmend.formats.jpeg.resync.evidence import spoilt_blocks
 from blockmend.formats.jpeg.resync.evidence.mcu_fit import as_part_of
 from blockmend.formats.jpeg.resync.model.cuts import Cuts
-from blockmend.formats.jpeg.resync.model.layout import Layout, Run
+from blockmend.formats.jpeg.resync.model.layout import Layout, Run, make_run
 from blockmend.formats.jpeg.resync.params import RUN_ENDS
 
 
@@ -37,6 +39,30 @@ def _crowded_out(layout: Layout, cuts: Cuts) -> list[Run]:
         and len(run) >= evidence.columns // 2
         and evidence.total - gaps < run.stop <= evidence.total
     ]
+
+
+def without_hits(layout: Layout) -> Layout:
+    """The layout less the MCUs beside its gaps in which the classifier sees a spoilt block."""
+    evidence, placed = layout.evidence, list(layout.placed)
+    ends = [
+        (number, forwards)
+        for number, one in enumerate(placed)
+        for forwards, marker in ((True, one.run.opener), (False, one.run.closer))
+        if marker == NOTHING and len(one.run) > 2 * RUN_ENDS.hit_reach
+    ]
+    if not ends or evidence.coding.coefficients == 1:
+        return layout
+    inwards = np.arange(RUN_ENDS.hit_reach)
+    positions = np.array(
+        [placed[n].position + inwards if head else placed[n].end - 1 - inwards for n, head in ends]
+    ).clip(0, evidence.total - 1)
+    scores = spoilt_blocks.in_place(layout, positions.ravel()).max(1).reshape(positions.shape)
+    is_hit = scores > RUN_ENDS.least_hit + RUN_ENDS.hit_for_each_mcu * inwards
+    for (number, head), count in zip(ends, (is_hit * (inwards + 1)).max(1).tolist(), strict=True):
+        one = placed[number]
+        run = make_run(evidence, one.run.start + count * head, one.run.stop - count * (not head))
+        placed[number] = replace(one, run=run, position=one.position + count * head)
+    return Layout(evidence, placed, layout.dc_offsets, layout.dc_errors)
 
 
 def _settle(layout: Layout, upper: int, lower: int, bad: Bools) -> None:
