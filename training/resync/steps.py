@@ -55,8 +55,8 @@ def examples(photographs: list[Image.Image], seed: int) -> list[Example]:
 def _suspects(file: bytes) -> np.ndarray:
     found: list[np.ndarray] = []
 
-    def note(evidence) -> bool:
-        found.extend(screening.suspects(evidence))
+    def note(evidence, *_) -> bool:
+        found.extend(traits for _, _, traits in screening.suspects(evidence))
         return False
 
     with mock.patch.object(screening, "hides_a_fault", note):

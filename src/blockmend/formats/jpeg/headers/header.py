@@ -17,6 +17,7 @@ from blockmend.formats.jpeg.headers.words import Wrong
 from blockmend.formats.jpeg.recovery import examine
 from blockmend.formats.jpeg.recovery.analysis import analyse
 from blockmend.formats.jpeg.recovery.examine import Examined
+from blockmend.formats.jpeg.resync.fragments.strangers import is_noise
 
 # A change that leaves faults in the data must do this many times better than the file's own header.
 BETTER = 2.0
@@ -172,7 +173,10 @@ def _fitted(own: Header, max_pixels: int) -> Header:
         own = own.corrected(*resized)
     if not own.is_sound and (change := coding.with_interval_from_data(own.structure)):
         own = own.corrected(*change)
-    own.doubtful = not own.is_sound and not _shows_rows(samples)
+    if own.first and not own.is_sound and not _shows_rows(samples):
+        # A plain or periodic picture shows no rows either, but its blocks fit side by side.
+        evidence = own.first.evidence
+        own.doubtful = not len(evidence) or is_noise(evidence, range(len(evidence)))
     return own
 
 

@@ -37,7 +37,7 @@ def read(
     """
     levels_only = examined.evidence.coding.coefficients == 1
     may_reassemble = len(structure.scans) == 1 and not levels_only and depth < MOST_REASSEMBLIES
-    if examined.is_sound and (levels_only or not screening.hides_a_fault(examined.evidence)):
+    if examined.is_sound and (levels_only or not _hides_a_fault(scan, examined, previews)):
         joined = _swapped(structure, examined) if may_reassemble and not depth else None
         if joined is None:
             return ScanReading(scan, examined, _as_coded(examined))
@@ -101,6 +101,10 @@ def read_again(
     guide = slope_guide(layout.evidence, picture.blocks[order])
     shown = _likenesses(earlier.scan, examined, previews)
     return _searched(structure, earlier.scan, examined, as_sent, shown, guide, bad)
+
+
+def _hides_a_fault(scan: Scan, examined: Examined, previews: Previews) -> bool:
+    return screening.hides_a_fault(examined.evidence, lambda: _likenesses(scan, examined, previews))
 
 
 def _swapped(structure: Structure, examined: Examined) -> Reassembly | None:

@@ -10,7 +10,7 @@ from blockmend.core.types import Bools
 from blockmend.formats.jpeg.codec.entropy.pieces import NOTHING
 from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.resync.detect import new_cuts, noise, weak_cuts
-from blockmend.formats.jpeg.resync.evidence import clusters, mcu_fit
+from blockmend.formats.jpeg.resync.evidence import mcu_fit
 from blockmend.formats.jpeg.resync.evidence.guide import Guide, Likeness, most_alike
 from blockmend.formats.jpeg.resync.fragments import strangers
 from blockmend.formats.jpeg.resync.fragments.order import Order
@@ -117,23 +117,14 @@ def _tracked(cuts: Cuts, guide: Guide | None) -> Layout:
 
 def _first_cuts(evidence: Evidence, order: Order, bad: Bools | None) -> Cuts:
     """Leave out noise and foreign fragments, whose outermost MCUs may yet prove to be ours."""
-    sure = [_surely(evidence, span) for span in order.foreign]
-    evidence = evidence.with_broken([span[FRAGMENTS.slack : -FRAGMENTS.slack] for span in sure])
-    cuts = Cuts.at(evidence, noise.find_noise(evidence) if bad is None else bad)
-    cuts = cuts.after(Decision("foreign", span) for span in sure if span)
+    bad = noise.find_noise(evidence) if bad is None else bad
+    foreign = [
+        noise.core(bad, span) if strangers.is_noise(evidence, span) else span
+        for span in order.foreign
+    ]
+    evidence = evidence.with_broken([span[FRAGMENTS.slack : -FRAGMENTS.slack] for span in foreign])
+    cuts = Cuts.at(evidence, bad).after(Decision("foreign", span) for span in foreign if span)
     return cuts.after(Decision("break", range(mcu, mcu + 1)) for mcu in order.gaps)
-
-
-def _surely(evidence: Evidence, span: range) -> range:
-    """Noise less its ends, which `noise` finds better, unless they lie on the grid of clusters."""
-    if not strangers.is_noise(evidence, span):
-        return span
-    head, tail = (
-        FRAGMENTS.most_gap
-        * (mcu < len(evidence) and not clusters.grid_line(evidence, mcu, FRAGMENTS.clusters[1]))
-        for mcu in (span.start, span.stop)
-    )
-    return range(span.start + head, span.stop - tail)
 
 
 def _patches(layout: Layout, bad_bits: int, hurried: bool) -> list[Patch]:

@@ -116,6 +116,7 @@ class _Noise:
     """Stretches of a sequence that are no picture."""
 
     switch_cost: float = chosen(7.0, "nats to enter or leave noise")
+    least_share: float = chosen(0.3, "of a foreign fragment is marked, where it is noise")
     worst_seam: float = chosen(-3.0, "nats, since a true edge can lie on a seam")
     best_seams: float = chosen(2.0, "nats, since flat blocks meet whatever they come from")
     worst_mcu: float = chosen(-12.0, "nats, since one odd MCU may be a star in a plain sky")
@@ -204,6 +205,9 @@ class _Screening:
     most_weighed: int = chosen(6, "windows")
     worth_judging: float = chosen(12.0, "nats of proof, for a step's traits to be judged")
     least_odds: float = chosen(2.5, "log odds of a fault, with a false alarm weighed as in the fit")
+    least_with_preview: float = chosen(-3.0, "log odds, for a step that a preview bears out")
+    preview_errors: float = chosen(4.0, "standard errors of the preview, that it must be off by")
+    preview_miss: float = chosen(0.4, "of the step, by which preview and seams may disagree")
     usual_quantile: float = chosen(0.8, "of a picture's rows have a step below its usual one")
     sampled_mcus: int = chosen(192, "MCUs that show how spoilt a picture's blocks usually look")
     fewest_clusters: int = chosen(16, "clusters in a scan, for their order to be doubted")

@@ -24,6 +24,13 @@ def find_noise(evidence: Evidence) -> Bools:
     return noise
 
 
+def core(noise: Bools, span: range) -> range:
+    """The part of a span that is noise throughout, though some of it looks like a picture."""
+    totals = np.append(0, np.cumsum(noise[span.start : span.stop] - NOISE.least_share))
+    stop = int((totals - np.minimum.accumulate(totals)).argmax())
+    return span[int(totals[: stop + 1].argmin()) : stop]
+
+
 @kernel
 def _likeliest_states(scores: Array, cost: float, switched: Array, noise: Array) -> None:
     """Viterbi's algorithm for two states, of which only the difference need be kept."""

@@ -1,16 +1,18 @@
 """Whether a scan with sound syntax hides a fault. In doubt, it does not."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.resync.detect import row_windows, step_traits, trial
+from blockmend.formats.jpeg.resync.detect.cut_evidence import CutEvidence
+from blockmend.formats.jpeg.resync.evidence.guide import Likeness
 from blockmend.formats.jpeg.resync.model.cuts import Cuts
 from blockmend.formats.jpeg.resync.model.layout import Layout, Placed, make_run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.params import FRAGMENTS, KEEPING, SCREENING
+from blockmend.formats.jpeg.resync.params import FRAGMENTS, GUIDES, KEEPING, SCREENING
 
 
 def as_coded(evidence: Evidence) -> Layout:
@@ -18,7 +20,7 @@ def as_coded(evidence: Evidence) -> Layout:
     return Layout.as_decoded(evidence, [Placed(make_run(evidence, 0, len(evidence)), 0)])
 
 
-def hides_a_fault(evidence: Evidence) -> bool:
+def hides_a_fault(evidence: Evidence, previews: Callable[[], list[Likeness]] = list) -> bool:
     """Whether a flipped bit that broke no syntax is proven."""
     grid = evidence.coding.grid
     extremes = np.column_stack([evidence.levels.min(1), evidence.levels.max(1)])
@@ -28,7 +30,27 @@ def hides_a_fault(evidence: Evidence) -> bool:
         return False
     if _slip(evidence) > KEEPING.proof:
         return True
-    return any(step_traits.log_odds(one) > SCREENING.least_odds for one in suspects(evidence))
+    for position, step, traits in suspects(evidence):
+        odds = step_traits.log_odds(traits)
+        if odds > SCREENING.least_odds or (
+            odds > SCREENING.least_with_preview
+            and any(_shows_step(preview, position, step) for preview in previews())
+        ):
+            return True
+    return False
+
+
+def _shows_step(preview: Likeness, position: int, step: CutEvidence) -> bool:
+    """Whether all that follows a step is off from a preview, by just what the seams say."""
+    evidence = preview.evidence
+    runs = Cuts.at(evidence, np.arange(len(evidence)) == position).runs()
+    layout = Layout.as_decoded(evidence, [Placed(run, run.start) for run in runs])
+    found = preview.steps(layout) if preview.agreement(layout) > GUIDES.least_agreement else None
+    if found is None or not step.change:
+        return False
+    change, spread = np.array(step.change), found.spread[:, 0]
+    size, miss = (np.linalg.norm(one / spread) for one in (change, found.step[:, 0] - change))
+    return bool(size > SCREENING.preview_errors and miss < SCREENING.preview_miss * size)
 
 
 def may_have_breaks(evidence: Evidence) -> bool:
@@ -45,8 +67,8 @@ def may_have_breaks(evidence: Evidence) -> bool:
     return int(np.count_nonzero(misfits)) > span
 
 
-def suspects(evidence: Evidence) -> Iterator[Array]:
-    """The traits of each step in level that may be a fault, the largest first."""
+def suspects(evidence: Evidence) -> Iterator[tuple[int, CutEvidence, Array]]:
+    """Each step in level that may be a fault, the largest first: its position, and its traits."""
     layout = as_coded(evidence)
     windows = row_windows.offset_windows(layout)
     found = row_windows.peaks(windows, layout, SCREENING.worth_weighing)
@@ -55,7 +77,7 @@ def suspects(evidence: Evidence) -> Iterator[Array]:
         for position in found[: SCREENING.most_weighed]:
             step = trial.weigh(layout, uncut, [position])[0]
             if max(step.proof, step.other_rows) > SCREENING.worth_judging:
-                yield step_traits.of(step, position, len(found), usual)
+                yield position, step, step_traits.of(step, position, len(found), usual)
 
 
 def _slip(evidence: Evidence) -> float:

@@ -1,5 +1,6 @@
 """Takes back the cuts that have too little evidence. Proven bad bits lower what the rest need."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
 from blockmend.formats.jpeg.resync.detect import cut_evidence
 from blockmend.formats.jpeg.resync.detect.cut_evidence import CutEvidence
 from blockmend.formats.jpeg.resync.model.cuts import Cuts, Decision
-from blockmend.formats.jpeg.resync.model.layout import Layout
+from blockmend.formats.jpeg.resync.model.layout import Layout, Placed
 from blockmend.formats.jpeg.resync.params import KEEPING
 from blockmend.formats.jpeg.resync.solve.places import Hint
 
@@ -104,7 +105,7 @@ def _by_itself(layout: Layout, lower: int, hint: Hint | None) -> _Cut:
         found = cut_evidence.weigh(layout, lower)
         return _Cut(lower, skipped, found.proof - KEEPING.proof, found)
     whole_rounds = (one.shift - uncut_shift) % (RESTART_NUMBERS * evidence.pieces.interval) == 0
-    if whole_rounds:
+    if whole_rounds or _makes_up_the_count(layout, one):
         return _Cut(lower, skipped, np.inf)
     oddness = evidence.oddness(start, one.run.start)
     oddness = min(oddness, KEEPING.most_oddness * (one.run.start - start))
@@ -128,6 +129,16 @@ def _by_itself(layout: Layout, lower: int, hint: Hint | None) -> _Cut:
         # What would prove a fault that moves nothing proves this one too.
         margin = max(margin, cut_evidence.weigh(layout, lower).proof - KEEPING.proof)
     return _Cut(lower, skipped, max(margin, 1 - KEEPING.proof))
+
+
+def _makes_up_the_count(layout: Layout, one: Placed) -> bool:
+    """Whether a piece has the wrong number of MCUs, and this is its only shift."""
+    pieces, piece = layout.evidence.pieces, one.run.piece
+    own = [other for other in layout.placed if other.run.piece == piece]
+    changes = sum(a.shift != b.shift for a, b in itertools.pairwise(own))
+    changes += own[0].run.opener == NOTHING
+    closed = own[-1].run.closer != NOTHING
+    return bool(closed and changes == 1 and pieces.counts[piece] != pieces.due[piece])
 
 
 def _lost_before(layout: Layout, lower: int) -> int:

@@ -53,7 +53,8 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
                 places[chain] = next(earlier, 0)
         kept = sorted(places, key=lambda chain: (places[chain], chain.start))
     else:
-        spare = evidence.total - sum(map(len, [head, *coherent, *unsure]))
+        counted = [head] * strangers.is_coherent(evidence, head.fragments) + coherent
+        spare = evidence.total - sum(map(len, counted))
         believed = strangers.by_neighbours(evidence, [head, *coherent], spare)
         kept = [chain for chain in chains if chain in believed or chain in unsure]
     foreign = sorted((chain for chain in chains if chain not in kept), key=lambda one: one.start)
