@@ -16,14 +16,15 @@ from blockmend.core.streams import Shot, ShotPlan
 from blockmend.core.types import Bools, Floats
 
 # The share of the last motion that is taken to go on, for at most so many of its own spans.
-INERTIA, LONGEST_RUN_ON = 0.9, 3.0
+INERTIA, LONGEST_RUN_ON = 0.9, 1.5
 # The weight of the motion after a frame against that before it.
 LATER_SHARE = 0.6
 # What the forecast misses where the frame arrived is carried into the hole, from far and from
 # near: the share, its fading from square to square, and the weight at which half of it counts.
 ANCHORS = ((0.5, 0.9, 0.02), (1.0, 0.6, 0.2))
-# A decoder predicts further motion from what it is told, which had better be too calm than wrong.
-TOLD_SHARE, TOLD_CARRY = 0.6, 0.4
+# A decoder predicts further motion from what it is told, which had better be too calm than wrong:
+# it gets this share of the median over so many squares a side.
+TOLD_SHARE, TOLD_SQUARES = 0.8, 5
 
 
 class Forecast:
@@ -56,7 +57,9 @@ class Forecast:
         return vectors * np.float32(reach / span)
 
     def velocity(self) -> Floats:
-        calm = smoothed(self._steady, np.ones(self._mover.grid, np.float32), TOLD_CARRY, 0)
+        padded = np.pad(self._steady, [(TOLD_SQUARES // 2,) * 2] * 2 + [(0, 0)], "edge")
+        around = np.lib.stride_tricks.sliding_window_view(padded, (TOLD_SQUARES,) * 2, (0, 1))
+        calm = np.median(around, (3, 4))
         return self._mover.per_cell(calm) * np.float32(1 if self._is_between else TOLD_SHARE)
 
     def fill(self, shot: Shot, following: Callable[[], Shot | None]) -> None:
