@@ -226,6 +226,40 @@ def test_a_change_of_size_and_a_late_start_get_findings(tmp_path, capsys):
     assert np.shape(frames) == (40, 96, 128)
 
 
+@pytest.mark.parametrize(("encoder", "pixels"), [("libx265", "gray"), ("libx264rgb", "rgb24")])
+def test_black_that_is_all_zeros_is_no_hole(encoder, pixels, tmp_path):
+    coding = "-c:v", encoder, "-x265-params", "log-level=none", "-pix_fmt", pixels
+    ffmpeg(*coding, path := tmp_path / "a.mkv", frames=[np.zeros((64, 64, 3), np.uint8)] * 2)
+    assert blockmend.check(path).status == "intact"
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("pixels", ["gray", "yuv444p"])
+def test_a_missing_slice_is_found_where_zero_is_a_colour(codec, pixels):
+    units = [nals(unit) for _, unit in clip(codec, "slices=3", count=10, pixels=pixels).units]
+    del units[3][-1], units[8][-2]
+    findings = blockmend.check(joined(itertools.chain(*units))).findings[1:]
+    assert [(one.frame, one.rows) for one in findings] == [(3, (64, 95)), (8, (32, 63))]
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_turned_video_stays_turned(codec, tmp_path, capsys):
+    sound = clip(codec)
+    with (
+        av.open(io.BytesIO(sound.files["mp4"])) as source,
+        av.open(path := tmp_path / "a.mp4", "w") as turned,
+    ):
+        stream = turned.add_stream_from_template(source.streams.video[0], opaque=True)
+        stream.set_display_rotation(90)
+        for packet in (one for n, one in enumerate(source.demux()) if one.size and n != 11):
+            packet.stream = stream
+            turned.mux(packet)
+    with av.open(command(capsys, "repair", path)["output"]) as file:
+        frames = list(file.decode(video=0))
+    assert [frame.rotation for frame in frames] == [90] * 24
+    assert mean_psnr(sound.frames, list(map(luma, frames))) > 30
+
+
 def test_a_sender_that_starts_again_is_followed(tmp_path, capsys):
     sound = clip("hevc", B_FRAMES)
     record = received(

@@ -13,7 +13,7 @@ import numpy as np
 from blockmend.core.types import Array, Bools
 from blockmend.formats.nal.bits import escaped
 from blockmend.formats.nal.decoder import Decoded, Decoder
-from blockmend.formats.nal.syntax import Layout, Slice, StandIn, Syntax
+from blockmend.formats.nal.syntax import OPENING, Layout, Slice, StandIn, Syntax
 
 # To an arithmetic decoder these are the likeliest choices for ever, and the least likely.
 LIKELY_JUNK, UNLIKELY_JUNK = escaped(bytes(64)) + b"\x80", b"\xff" * 64
@@ -42,8 +42,10 @@ def lost_blocks(syntax: Syntax, sets: tuple[bytes, ...], slices: list[Slice]) ->
 
     @functools.cache
     def heeds_tail() -> Bools:
-        other = decode(lambda one: one.nal[:-TAIL_BYTES] + UNLIKELY_JUNK)
-        return _in_order(_differing(first, other, layout), slices[0])
+        others = (
+            decode(functools.partial(_with_tail, junk)) for junk in (LIKELY_JUNK, UNLIKELY_JUNK)
+        )
+        return _in_order(np.any([_differing(first, one, layout) for one in others], 0), slices[0])
 
     ends = [*(one.address for one in slices[1:]), layout.blocks]
     for one, end in zip(slices, ends, strict=True):
@@ -69,6 +71,10 @@ def _with_junk(junk: bytes, one: Slice) -> bytes:
     return one.nal + junk * one.doubtful
 
 
+def _with_tail(junk: bytes, one: Slice) -> bytes:
+    return one.nal[:-TAIL_BYTES].rstrip(b"\0") + junk
+
+
 def _in_order(blocks: Array, like: Slice) -> Array:
     return blocks.ravel()[list(like.scan)] if like.scan else blocks.ravel()
 
@@ -81,22 +87,37 @@ def _decoded(
     syntax: Syntax, sets: tuple[bytes, ...], slices: list[Slice], change: Callable[[Slice], bytes]
 ) -> Decoded | None:
     decoder, like = Decoder(syntax, filters=False), slices[0]
+    soiled = _soiled(decoder, syntax, sets, like) if like.layout.may_be_zero else None
     # It gets noise to predict from, on which a change of motion shows too.
-    used = [offset for offset, is_used in like.references if is_used]
-    wanted = (
-        StandIn(like.order + used[0], is_brief=True)
-        if used
-        else StandIn(0, is_idr=True, is_brief=True)
-    )
-    held = None
-    if used or (like.number and not like.is_idr):
-        held = decoder.decode(sets, syntax.stand_in(wanted, like), like.layout)
-    if held:
-        held.paint([_noise(plane.shape) for plane in held.planes])
+    held = [decoder.decode(sets, syntax.stand_in(one, like), like.layout) for one in _before(like)]
+    for picture in filter(None, held):
+        picture.paint([_noise(plane.shape) for plane in picture.planes])
+    if soiled:
+        soiled.pop(0)  # That buffer is now the next to be used.
     before = np.arange(like.layout.blocks) < min(like.address, 1)
     return decoder.decode(
         sets, syntax.completed(slices, [*map(change, slices)], before), like.layout
     )
+
+
+def _before(like: Slice) -> list[StandIn]:
+    """Pictures enough for that one to be decoded after them."""
+    if like.number is None:
+        used = [offset for offset, is_used in like.references if is_used]
+        return [StandIn(like.order + offset, is_brief=True) for offset in used[:1]]
+    last = StandIn(like.order - 1, like.number[0] - 1, is_brief=True)
+    return [] if like.is_idr else [OPENING, *[last] * (last.number != 0)]
+
+
+def _soiled(
+    decoder: Decoder, syntax: Syntax, sets: tuple[bytes, ...], like: Slice
+) -> list[Decoded | None]:
+    """Two pictures, of which the decoder no longer needs the first. That one is full of noise."""
+    nals = syntax.stand_in(OPENING, like)
+    pictures = [decoder.decode(sets, nals, like.layout) for _ in range(2)]
+    if pictures[0]:
+        pictures[0].planes[0][...] = ~_noise(pictures[0].planes[0].shape)
+    return pictures
 
 
 @functools.lru_cache(maxsize=2)
@@ -105,7 +126,10 @@ def _noise(shape: tuple[int, int]) -> Array:
 
 
 def _untouched(picture: Decoded, layout: Layout) -> Bools:
-    """No real pixel is zero in all three planes."""
+    """Unless it is grey or RGB, no real pixel is zero in all planes."""
+    if layout.may_be_zero:
+        luma = picture.planes[0]
+        return ~_any_in_blocks(luma != ~_noise(luma.shape), layout)
     blank = np.ones(layout.grid, bool)
     for plane in picture.planes:
         high = layout.block[1] * len(plane) // layout.height
@@ -118,10 +142,16 @@ def _untouched(picture: Decoded, layout: Layout) -> Bools:
 
 
 def _differing(first: Decoded, second: Decoded | None, layout: Layout) -> Bools:
-    (rows, columns), (wide, high) = layout.grid, layout.block
     if second is None:
         return np.ones(layout.grid, bool)
-    differs = np.zeros((rows * high, columns * wide), bool)
-    np.not_equal(first.planes[0], second.planes[0], out=differs[: layout.height, : layout.width])
-    lines = differs.reshape(rows, high, -1).any(1)
+    pairs = zip(first.planes, second.planes, strict=True)
+    return np.asarray(np.any([_any_in_blocks(a != b, layout) for a, b in pairs], 0))
+
+
+def _any_in_blocks(flags: Bools, layout: Layout) -> Bools:
+    """For a plane of any size."""
+    (rows, columns), (height, width) = layout.grid, flags.shape
+    wide, high = layout.block[0] * width // layout.width, layout.block[1] * height // layout.height
+    padded = np.pad(flags, [(0, rows * high - height), (0, columns * wide - width)])
+    lines = padded.reshape(rows, high, -1).any(1)
     return np.asarray(lines.reshape(rows, columns, wide).any(2))

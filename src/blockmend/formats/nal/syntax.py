@@ -38,6 +38,11 @@ class Layout:
         return -(-self.height // self.block[1]), -(-self.width // self.block[0])
 
     @property
+    def may_be_zero(self) -> bool:
+        """Whether black may be zero in every plane, as in grey and in RGB."""
+        return self.chroma_format in (0, 3)
+
+    @property
     def blocks(self) -> int:
         return self.grid[0] * self.grid[1]
 
@@ -94,6 +99,10 @@ class StandIn:
     """For HEVC: how far off in order the pictures are that must stay in the decoder."""
     model: Slice | None = None
     """For H.264: of an earlier picture in the same role, which shows what references to drop."""
+
+
+OPENING = StandIn(0, is_idr=True, is_brief=True)
+"""The least that a decoder can start with."""
 
 
 class Syntax(ABC):

@@ -179,9 +179,7 @@ class Writer:
         packet = pyav().Packet(data)
         with self._writing():
             if self._stream is None:
-                stream = self._container.add_mux_stream(
-                    codec, self.rate, width=size[0], height=size[1]
-                )
+                stream = self._add_coded_stream(codec, size, data)
                 stream.time_base = self._ticks
                 self._start(stream, self._source.rotation)
             packet.stream, packet.time_base, packet.is_keyframe = self._stream, self._ticks, is_key
@@ -259,6 +257,14 @@ class Writer:
         if aspect := self._source.aspect:
             stream.codec_context.sample_aspect_ratio = aspect
         self._encodes = True
+        return stream
+
+    def _add_coded_stream(self, codec: str, size: tuple[int, int], first: bytes) -> Any:
+        if not self._source.rotation:
+            return self._container.add_mux_stream(codec, self.rate, width=size[0], height=size[1])
+        # PyAV turns only a stream that has a codec. The muxer picks the parameter sets out.
+        stream = self._container.add_stream_from_template(self._source.stream, opaque=True)
+        stream.codec_context.extradata = first
         return stream
 
     def _add_jpeg_stream(self, size: tuple[int, int]) -> Any:

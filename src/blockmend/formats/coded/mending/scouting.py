@@ -8,11 +8,9 @@ from blockmend.core.types import Floats
 from blockmend.formats.coded.mending.frame import Frame
 from blockmend.formats.coded.mending.units import Unit
 from blockmend.formats.nal.decoder import Decoder
-from blockmend.formats.nal.syntax import StandIn, Syntax
+from blockmend.formats.nal.syntax import OPENING, StandIn, Syntax
 
 MOST_REFERENCES = 4
-# H.264 has to start with one.
-_OPENING = StandIn(0, is_idr=True, is_brief=True)
 
 
 def scout(
@@ -28,7 +26,7 @@ def scout(
     ]
     decoder, like, orders = Decoder(syntax), after.slices[0], list[int]()
     held = (
-        [decoder.decode(after.sets, syntax.stand_in(_OPENING, like), unit.layout)]
+        [decoder.decode(after.sets, syntax.stand_in(OPENING, like), unit.layout)]
         if like.number
         else []
     )
