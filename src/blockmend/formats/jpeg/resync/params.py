@@ -117,6 +117,7 @@ class _Noise:
 
     switch_cost: float = chosen(7.0, "nats to enter or leave noise")
     least_share: float = chosen(0.3, "of a foreign fragment is marked, where it is noise")
+    goes_on: float = chosen(100.0, "nats for the row after odd MCUs, to take them for true ones")
     worst_seam: float = chosen(-3.0, "nats, since a true edge can lie on a seam")
     best_seams: float = chosen(2.0, "nats, since flat blocks meet whatever they come from")
     worst_mcu: float = chosen(-12.0, "nats, since one odd MCU may be a star in a plain sky")

@@ -4,8 +4,9 @@ import numpy as np
 
 from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Bools
+from blockmend.formats.jpeg.resync.model.cuts import spans_of
 from blockmend.formats.jpeg.resync.model.scan import Evidence
-from blockmend.formats.jpeg.resync.params import NOISE
+from blockmend.formats.jpeg.resync.params import FRAGMENTS, NOISE
 
 CERTAIN = 1e4
 
@@ -21,7 +22,19 @@ def find_noise(evidence: Evidence) -> Bools:
     scores[evidence.broken] = -CERTAIN
     noise = np.zeros(len(scores), bool)
     _likeliest_states(scores, NOISE.switch_cost, np.zeros((len(scores), 2), bool), noise)
+    for span in spans_of(noise):
+        noise[span.start : span.stop] = not _changes_nothing(evidence, span)
     return noise
+
+
+def _changes_nothing(evidence: Evidence, span: range) -> bool:
+    """Whether the picture goes on after some odd MCUs as before, which it does not after noise."""
+    row, firsts = evidence.columns, evidence.sequence.firsts
+    piece = np.searchsorted(firsts, span.start, "right") - 1
+    if not firsts[piece] + row <= span.start < span.stop <= firsts[piece + 1] - row:
+        return False
+    fit = np.clip(evidence.row_fit[span.stop : span.start + row], *FRAGMENTS.fit_range)
+    return fit.sum() > NOISE.goes_on and not evidence.broken[span.start : span.stop].any()
 
 
 def core(noise: Bools, span: range) -> range:
