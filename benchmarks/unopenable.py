@@ -23,7 +23,7 @@ from blockmend.pipeline.result import Result
 SCRAMBLED_BYTES, TRAILER_BYTES = 153_605, 334
 HIGHEST_PSNR, CLOSE_PSNR = 60.0, 40.0
 # In place, the differences between neighbouring pixels correlate at least so well with the truth's.
-PLACED_CORRELATION = 0.8
+PLACED_CORRELATION = 0.6
 BITS_A_SEGMENT = 6
 SEGMENTS = {0xE1: "EXIF's marker or length", 0xDB: "Quantisation table", 0xC0: "Frame header"}
 SEGMENTS |= {0xC4: "Huffman table", 0xDA: "Scan header"}

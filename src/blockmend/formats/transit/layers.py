@@ -11,6 +11,8 @@ from blockmend.formats.transit import envelopes, line_ends, texts
 
 # Layers are told from this much of a file, so that passing over an archive takes no time.
 HEAD_BYTES = 1 << 16
+# Text is slow to search, so less of it is.
+TEXT_HEAD_BYTES = 1 << 13
 MOST_TRIALS = 24
 CODE_PAGES = ("latin-1", "cp1252", "cp1251", "cp1250", "cp437", "cp850", "mac-roman")
 
@@ -98,7 +100,9 @@ def find_layers(data: bytes, is_picture: Callable[[bytes], bool]) -> tuple[Layer
     waiting = [head]
     for outer in waiting:
         for layer in _AROUND_ANYTHING + (_IN_ASCII if outer.isascii() else ()):
-            inner = (layer.undo_head or layer.undo)(outer)
+            inner = (layer.undo_head or layer.undo)(
+                outer[:TEXT_HEAD_BYTES] if layer.kind == "encoded" else outer
+            )
             if not inner or inner in reached:
                 continue
             layers = reached[inner] = (*reached[outer], layer)
