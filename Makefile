@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Each file of tests stays in one process, which then compiles only the kernels that it needs.
+PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test lint field cluster fuzz
 
@@ -12,7 +14,7 @@ demo: $(VENV)/.has-blockmend
 	@echo "demo/invented.png is white where pixels were invented."
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest
+	$(BIN)/pytest $(PARALLEL)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check
@@ -21,7 +23,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports
 
 field: $(VENV)/.has-test
-	$(BIN)/pytest -m field
+	$(BIN)/pytest $(PARALLEL) -m field
 
 cluster: $(VENV)/.has-dev
 	$(BIN)/pytest -m cluster
