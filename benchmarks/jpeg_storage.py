@@ -114,7 +114,10 @@ def sound_table(paths: list[Path], files: int, flip_every: int) -> None:
             damaged = flipped(file, 1, np.random.default_rng(seed))
             if psnr(shown(file), shown(damaged)) < PLAIN_PSNR:
                 counts[kind, "plain"] += 1
-                counts[kind, "found"] += blockmend.check(damaged).status == "damaged"
+                try:
+                    counts[kind, "found"] += blockmend.check(damaged).status == "damaged"
+                except blockmend.BlockmendError as error:
+                    print(f"refused: seed {seed}, {kind}: {error}", flush=True)
     print(
         "| Kind | Sound files | False alarms | With a plain flip | Found |\n|---|--:|--:|--:|--:|"
     )
