@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 EXAMPLE = re.compile(r"^```python\n(?P<code>[^`]*)```|^(?:\$ |    )?blockmend (?P<words>.*)", re.M)
 COMMANDS = "repair check conceal receive methods damage compare compress decompress"
 # These wait for another machine. The tests of `receive` and of the cluster run them.
-NEEDS_A_PEER = re.compile("--scheduler|--port|--sdp")
+NEEDS_A_PEER = re.compile("--scheduler|--port|--sdp|--rtsp")
 NEEDS_DATA = re.compile("KODAK")
 PHOTO = np.asarray(Image.fromarray(np.asarray(photo())).resize((192, 128)))
 LOST = loss_mask(PHOTO.shape, rate=0.05)

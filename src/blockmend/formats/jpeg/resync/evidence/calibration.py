@@ -55,7 +55,7 @@ def shifted(layout: Layout, levels: Array, shifts: Array) -> Array:
 def dc_steps(layout: Layout, levels: Array) -> Steps | None:
     """For each run, the DC offset under which it has the preview's levels, toned as ours."""
     evidence, positions = layout.evidence, _sample(layout.present)
-    if len(positions) < GUIDES.shortest_run * GUIDES.bands:
+    if len(positions) < GUIDES.shortest_run:
         return None
     grid, owners = evidence.coding.grid, layout.owners[positions]
     around = np.pad(levels.reshape(-1, grid.rows, grid.columns), ((0, 0), (1, 1), (1, 1)), "edge")
@@ -65,8 +65,13 @@ def dc_steps(layout: Layout, levels: Array) -> Steps | None:
     traits = np.vstack([levels, blurred.reshape(levels.shape) / 4 - levels, levels[:1] ** 2 / 128])
     ours = evidence.mcu_levels[:, layout.mcus[positions]]
     groups = np.where(layout.anchored[owners], len(layout.placed), owners)
-    weights = np.stack([_fit(traits[:, positions], own, groups) for own in ours])
-    expected = weights.astype(np.float32) @ traits
+    weights = np.stack(
+        [
+            _fit(traits[:, positions], own, groups, GUIDES.usual_toning)
+            for own in ours - levels[:, positions]
+        ]
+    )
+    expected = levels + weights.astype(np.float32) @ traits
 
     steps = expected[:, positions] - ours
     centred = steps - _medians(steps, groups)[:, groups]
