@@ -169,6 +169,7 @@ def _read_progressive(analysis: Analysis, read_levels: Callable[[Scan], ScanRead
         if not progression.shifts.any():
             if structure.data.startswith(b"\xff\xd9", scan.stop) and not analysis.findings:
                 analysis.end = scan.stop
+            progression.finish()
             return
 
     # An encoder may stop early on purpose, and then says so with an end marker.
@@ -177,6 +178,7 @@ def _read_progressive(analysis: Analysis, read_levels: Callable[[Scan], ScanRead
     if on_purpose and not analysis.findings and (progression.shifts[:, 0] != UNSENT).all():
         picture.missing[:] = 0
     else:
+        progression.finish()
         problem = "some of its scans never arrive"
         analysis.findings.append(_unfinished(structure, problem, "kept what the others carry"))
 

@@ -1,5 +1,7 @@
 """Decodes the AC scans of a progressive file: a band's first scan, and its refinements."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from blockmend.core.kernel import checked_kernel
@@ -17,6 +19,38 @@ from blockmend.formats.jpeg.codec.entropy.stream import Stream
 from blockmend.formats.jpeg.codec.huffman import Table
 
 LONGEST_EMPTY_RUN = 32767
+NATS_PER_BIT = float(np.log(2))
+
+
+class Odds(NamedTuple):
+    """Where a refinement is likely to put new coefficients, in nats."""
+
+    none: Array
+    """float32 (blocks, moods): the log chance that a block gets none."""
+    contexts: Array
+    """uint8 (blocks, band): indices into `new`."""
+    new: Array
+    """The log odds of a new coefficient."""
+    moods: Array
+    """What is added to those in parts of the picture that get fewer or more than expected."""
+    change: float
+    """The chance that the mood is drawn afresh for a block."""
+
+
+class Trials(NamedTuple):
+    """For each reading: where it ended, and by how many nats it beats chance."""
+
+    done: Array
+    bit: Array
+    pending: Array
+    """The blocks that are left of a run of empty ones."""
+    best_done: Array
+    """The blocks read when the score was highest."""
+    score: Array
+    best: Array
+
+
+_NO_ODDS = Odds(np.zeros((0, 0), np.float32), np.zeros((0, 0), np.uint8), *np.ones((2, 1)), 0.0)
 
 
 def decode_first(stream: Stream, due: Array, table: Table, width: int, total: int) -> Sequence:
@@ -41,22 +75,25 @@ def refine(
     Each row of `pieces` is a first bit, a last, a first block and a count. Returns for each piece
     the blocks read and the bit reached, and for each block whether it broke the syntax.
     """
-    results, faulty = _run_refine(stream, pieces, table, bands, 1 << shift)
-    return results[:, 0], results[:, 1], faulty
+    trials, faulty = _run_refine(stream, pieces, table, bands, 1 << shift, _NO_ODDS, np.inf)
+    return trials.done, trials.bit, faulty
 
 
-def try_refining(stream: Stream, pieces: Array, table: Table, bands: Array) -> Array:
-    """The same, changing nothing. For each piece: the blocks read and the bit reached."""
-    return _run_refine(stream, pieces, table, bands, 0)[0]
+def try_refining(
+    stream: Stream, pieces: Array, table: Table, bands: Array, odds: Odds, drop: float
+) -> Trials:
+    """The same, changing nothing. A reading ends at a fault, or `drop` nats below its best."""
+    return _run_refine(stream, pieces, table, bands, 0, odds, drop)[0]
 
 
 def _run_refine(
-    stream: Stream, pieces: Array, table: Table, bands: Array, bit: int
-) -> tuple[Array, Bools]:
-    results, faulty = np.zeros((len(pieces), 2), np.int64), np.zeros(len(bands), bool)
+    stream: Stream, pieces: Array, table: Table, bands: Array, bit: int, odds: Odds, drop: float
+) -> tuple[Trials, Bools]:
+    ends, scores = np.zeros((4, len(pieces)), np.int64), np.zeros((2, len(pieces)))
+    faulty, pieces = np.zeros(len(bands), bool), np.ascontiguousarray(pieces, np.int64)
     quick, full = huffman.lookup((table,))
-    _refine(stream.words, pieces.astype(np.int64), quick, full, bands, bit, results, faulty)
-    return results, faulty
+    _refine(stream.words, pieces, quick, full, bands, bit, *odds, drop, ends, scores, faulty)
+    return Trials(*ends, *scores), faulty
 
 
 @checked_kernel
@@ -120,15 +157,25 @@ def _refine(
     full: Array,
     bands: Array,
     bit: int,
-    results: Array,
+    none: Array,
+    contexts: Array,
+    new: Array,
+    moods: Array,
+    change: float,
+    drop: float,
+    ends: Array,
+    scores: Array,
     faulty: Array,
 ) -> None:
-    width = bands.shape[1]
+    width, beliefs = bands.shape[1], np.empty(len(moods))
     for piece in range(len(pieces)):
+        beliefs[:] = 1 / len(moods)
         position, stop = pieces[piece, 0], pieces[piece, 1]
-        done, empty_blocks = 0, 0
-        while done < pieces[piece, 3]:
-            band, index, broken = bands[pieces[piece, 2] + done], 0, False
+        done, empty_blocks, score, best = 0, 0, 0.0, 0.0
+        while done < pieces[piece, 3] and best - score <= drop:
+            block, index, broken = pieces[piece, 2] + done, 0, False
+            # Signs and corrections are as good as random, so only the codes count.
+            code_bits, count, nats = 0, 0, 0.0
             while index < width and position <= stop:
                 # How many zero coefficients to pass, and the sign of the new one that follows them.
                 zeros, value = width, 0
@@ -138,28 +185,42 @@ def _refine(
                     length, zeros, size = entry >> 8, entry >> 4 & 15, entry & 15
                     broken |= length == 0 or size > 1
                     position += max(length, 1) + min(size, 1)
+                    code_bits += length
                     if size:
                         value = 1 if unsigned_at(window, length, 1) else -1
                     elif zeros < 15:
                         empty_blocks = (1 << zeros) + unsigned_at(window, length, zeros)
-                        position, zeros = position + zeros, width
+                        position, code_bits, zeros = position + zeros, code_bits + zeros, width
                 while index < width and position <= stop:
-                    if band[index] != 0:
-                        if peek(words, position) >> 31:
-                            band[index] += bit if band[index] > 0 else -bit
+                    if bands[block, index] != 0:
+                        if bit and peek(words, position) >> 31:
+                            bands[block, index] += bit if bands[block, index] > 0 else -bit
                         position += 1
                     elif zeros == 0:
                         break
                     else:
                         zeros -= 1
                     index += 1
-                if value and index < width:
-                    band[index] = value * bit
+                if value and index < width and position <= stop:
+                    bands[block, index] = value * bit
+                    count += 1
+                    nats += 0.0 if bit else new[contexts[block, index]]
                 broken |= value != 0 and index == width
                 index += 1
             if position > stop:
                 break
-            faulty[pieces[piece, 2] + done] = broken
+            faulty[block] = broken
             empty_blocks = max(empty_blocks - 1, 0)
             done += 1
-        results[piece, 0], results[piece, 1] = done, position
+            if not bit:
+                chance = 0.0
+                for mood in range(len(moods)):
+                    beliefs[mood] *= np.exp(none[block, mood] + count * moods[mood])
+                    chance += beliefs[mood]
+                for mood in range(len(moods)):
+                    beliefs[mood] = (1 - change) * beliefs[mood] / chance + change / len(moods)
+                score += -np.inf if broken else nats + np.log(chance) + NATS_PER_BIT * code_bits
+                if score > best:
+                    best, ends[3, piece] = score, done
+        ends[0, piece], ends[1, piece], ends[2, piece] = done, position, empty_blocks
+        scores[0, piece], scores[1, piece] = score, best

@@ -1,152 +1,159 @@
 """Saves what can be saved of a damaged refinement scan.
 
-How many bits a block takes there depends on the coefficients that it already has. A reading that
-has gone astray puts new ones in unlikely places, until it happens on the right block at the right
-bit; from then on it stays right, and it ends exactly where the data does.
+How many bits a block takes there depends on the coefficients that it already has, so a reading
+needs the right block at the right bit. In step, it explains the bits better than chance does;
+astray, worse. After a fault, one busy block is tried at every bit at which it could begin, and
+the reading that holds is followed forwards and backwards.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from blockmend.core.types import Array, Bools
 from blockmend.formats.jpeg.codec.entropy import band_decoding
+from blockmend.formats.jpeg.codec.entropy.band_decoding import Odds, Trials
 from blockmend.formats.jpeg.codec.entropy.stream import Stream
 from blockmend.formats.jpeg.codec.huffman import Table
+from blockmend.formats.jpeg.codec.segments import ScanHeader
+from blockmend.formats.jpeg.recovery.progressive.odds import Contexts
+from blockmend.formats.jpeg.resync.params import REFINEMENT
 
-# Bits that an encoder may leave unread at the end of an interval.
-SLACK_BITS = 16
-# A fault is located roughly, so this many blocks on either side are given up too.
-GUARD = 8
-FEWEST_TO_JUDGE = 32
-# In nats for each block: what speaks for it when the damage is known to lie elsewhere.
-BENEFIT_OF_DOUBT = 0.3
-NEIGHBOURS, CONTEXT_LEVELS, PLACES_IN_CONTEXT = 3, 5, 6
-JUDGED_TOGETHER = 1 << 14
-# To fall back into step: blocks tried as a start, read from each, and tried to the very end.
-STARTS, TRIAL_BLOCKS, FINALISTS = 400, 300, 6
-CLEARANCE_BITS = 256
+
+class Point(NamedTuple):
+    """A bit of the scan, and the block that begins there."""
+
+    bit: int
+    block: int
 
 
 @dataclass(frozen=True)
-class Interval:
-    """One restart interval of a refinement, or all of a scan that has no markers."""
+class Refinement:
+    """A scan, and the picture that it is to refine."""
 
+    header: ScanHeader
     stream: Stream
     table: Table
-    shift: int
-    start: int
-    stop: int
+    bad: Array
+    """(spans, 2): bits that are known to be no data."""
     before: Array
     """(blocks, band): the coefficients as earlier scans left them."""
-    unknown: Bools
-    """The blocks whose past is lost, at which reading is bound to go astray."""
-
-    def read(self, bit: int, block: int) -> tuple[Array, Bools, bool]:
-        """The blocks from one on, refined; which broke the syntax; and whether it ended exactly."""
-        after = self.before[block:].copy()
-        piece = np.array([[bit, self.stop, 0, len(after)]])
-        done, ends, faulty = band_decoding.refine(self.stream, piece, self.table, after, self.shift)
-        exact = done[0] == len(after) and self.stop - ends[0] < SLACK_BITS
-        flagged = (faulty | self.unknown[block:])[: done[0]]
-        return after[: done[0]], flagged, bool(exact)
-
-    def try_from(self, bit: int, blocks: Array, stop: int, count: int) -> tuple[Array, Array]:
-        """The block and the bit reached from each of some blocks, by `stop` or after `count`."""
-        counts = np.minimum(count, len(self.before) - blocks)
-        pieces = np.column_stack([0 * blocks + bit, 0 * blocks + stop, blocks, counts])
-        done, ends = band_decoding.try_refining(self.stream, pieces, self.table, self.before).T
-        return blocks + done, ends
+    known: Bools
+    """The blocks that have all of their past. Reading is bound to go astray at any other."""
+    columns: int
 
 
-def salvage(interval: Interval, bad_bits: Array, search: bool) -> tuple[Array, slice, int]:
-    """The refined blocks, those among them that were misread, and the bit at which that began.
+def salvage(scan: Refinement, intervals: Array, bands: Array, sound: Bools) -> tuple[Bools, Array]:
+    """Refine what can be of some intervals, given as for `band_decoding.refine`, into `bands`.
 
-    `bad_bits` are places in the scan that are known to be damaged.
+    Returns the blocks that are now refined, and the bit at which each interval goes astray.
     """
-    total, top = len(interval.before), np.zeros(1, int)
-    bad_bits = bad_bits[(bad_bits >= interval.start) & (bad_bits <= interval.stop)]
-    after, flagged, exact = interval.read(interval.start, 0)
-    bands = interval.before.copy()
-    bands[: len(after)] = after
-    likeness = _likeness(interval.before[: len(after)], after)
-    for bit in (bad_bits.min(), bad_bits.max()) if len(bad_bits) else ():
-        flagged[interval.try_from(interval.start, top, int(bit), total)[0][0] :][:1] = True
-    first = int(flagged.argmax()) if flagged.any() else len(after)
-    is_known = exact or len(bad_bits) > 0 or interval.unknown[first : first + 1].any()
-    start = _best_prefix(likeness[:first] + BENEFIT_OF_DOUBT * is_known)
-    start = start if is_known and start == first and not exact else max(start - GUARD, 0)
-    fault_bit = int(interval.try_from(interval.start, top, interval.stop, start)[1][0])
-
-    if not exact and search:
-        bit = int(bad_bits.max(initial=fault_bit)) + CLEARANCE_BITS
-        if (block := _block_at(interval, bit, start)) is not None:
-            after, flagged, exact = interval.read(bit, block)
-        if block is not None and exact:
-            flagged[0] = True
-            bands[block:], likeness = after, _likeness(interval.before[block:], after)
-    if not exact:
-        return bands, slice(start, total), fault_bit
-    last = np.flatnonzero(flagged)[-1] if flagged.any() else 0
-    kept = _best_prefix(likeness[:last:-1] + BENEFIT_OF_DOUBT) - GUARD
-    return bands, slice(start, total - max(kept, 0)), fault_bit
+    before, kept = scan.before, sound
+    contexts = Contexts(before, scan.columns, scan.header.first, scan.header.shift)
+    for _ in range(REFINEMENT.rounds):
+        tracer = _Tracer(scan, contexts.odds(bands, kept))
+        found = [
+            tracer.stretches(Point(start, first), Point(stop, first + count))
+            for start, stop, first, count in intervals.tolist()
+        ]
+        kept, pieces = sound.copy(), []
+        for stretches in found:
+            for number, (first, last) in enumerate(stretches):
+                pieces.append((first.bit, last.bit, first.block, last.block - first.block))
+                # Many readings fall into step, so the first blocks after a gap are uncertain.
+                kept[first.block + REFINEMENT.guard * (number > 0) : last.block] = True
+        bands[~sound] = before[~sound]
+        band_decoding.refine(scan.stream, np.array(pieces), scan.table, bands, scan.header.shift)
+    return kept, np.array([stretches[0][1].bit for stretches in found])
 
 
-def _block_at(interval: Interval, bit: int, earliest: int) -> int | None:
-    """A block from which reading at `bit` falls back into step and ends exactly."""
-    total, length = len(interval.before), interval.stop - interval.start
-    if bit >= interval.stop or total - earliest < 2 * FEWEST_TO_JUDGE:
-        return None
-    sizes = np.cumsum(np.count_nonzero(interval.before, 1) + 1)
-    guess = int(np.searchsorted(sizes, (bit - interval.start) / length * sizes[-1]))
-    latest = min(max(guess, earliest) + total // 8, total - 1)
-    # Half of the starts go close to the fault, since most gaps are short.
-    close = earliest + np.geomspace(1, latest - earliest + 1, STARTS // 2) - 1
-    around = np.linspace(max(guess - total // 8, earliest), latest, STARTS // 2)
-    blocks = np.unique(np.concatenate([close, around]).astype(int))
-    # Readings that have fallen into step all reach the same block at a given bit.
-    meeting = min(bit + TRIAL_BLOCKS * length // total, interval.stop)
-    reached, _ = interval.try_from(bit, blocks, meeting, total)
-    _, examples, votes = np.unique(reached, return_index=True, return_counts=True)
-    finalists = blocks[examples[np.argsort(-votes, kind="stable")[:FINALISTS]]]
-    reached, ends = interval.try_from(bit, finalists, interval.stop, total)
-    exact = finalists[(reached == total) & (interval.stop - ends < SLACK_BITS)]
-    return int(exact[0]) if len(exact) else None
+class _Tracer:
+    """Finds the stretches of one scan that can be read in step."""
 
+    def __init__(self, scan: Refinement, odds: Odds) -> None:
+        self.scan, self.odds = scan, odds
+        before, known, bad, stream = scan.before, scan.known, scan.bad, scan.stream
+        self.known, self.holes = np.flatnonzero(known), np.flatnonzero(np.append(~known, True))
+        self.bad = np.vstack([bad[np.argsort(bad[:, 1])], [[stream.stops[-1], 1 << 62]]])
+        self.busy = -odds.none[:, len(odds.moods) // 2]
+        sizes = np.count_nonzero(before, 1) + REFINEMENT.bits_per_nat * self.busy
+        self.usual_bits = np.append(0, np.cumsum(np.where(known, sizes, sizes.mean())))
+        self.budget = REFINEMENT.budget + REFINEMENT.budget_per_block * len(before)
 
-def _likeness(before: Array, after: Array) -> Array:
-    """For each block, the evidence in nats that it was read in step.
+    def stretches(self, start: Point, stop: Point) -> list[tuple[Point, Point]]:
+        """Those of one restart interval, in order. The first is at `start`, and may be empty."""
+        found = [(start, self._forwards(start, stop))]
+        gaps = [(found[0][1], stop)]
+        while gaps:
+            low, high = gaps.pop()
+            if seed := self._seed(low, high):
+                first, last = self._backwards(seed, low), self._forwards(seed, high)
+                found.append((first, last))
+                gaps += [(low, first), (last, high)]
+        return sorted(found)
 
-    True new coefficients lie near those that the block already has. How much so is learnt from
-    the scan itself.
-    """
-    if len(before) < FEWEST_TO_JUDGE:
-        return np.zeros(len(before))
-    chunks = [slice(at, at + JUDGED_TOGETHER) for at in range(0, len(before), JUDGED_TOGETHER)]
-    places = -(-before.shape[1] // PLACES_IN_CONTEXT)
-    counts = np.zeros((places, CONTEXT_LEVELS**2 + 1, 2))
-    for chunk in chunks:
-        events = _events(before[chunk], after[chunk])
-        counts += np.bincount(events.ravel(), minlength=counts.size).reshape(counts.shape)
-    counts[:, -1] = 0
-    usual = counts.sum(1, keepdims=True) + 1
-    usual /= usual.sum(2, keepdims=True)
-    given = counts + FEWEST_TO_JUDGE * usual
-    ratios = np.log(given / given.sum(2, keepdims=True) / usual).astype(np.float32).ravel()
-    return np.concatenate([ratios[_events(before[c], after[c])].sum(1) for c in chunks])
+    def _read(self, bits: Array, block: int, high: Point, drop: float, most: int = 0) -> Trials:
+        """Readings of a block from each of some bits, up to `high`, a hole, or damage."""
+        stops = np.minimum(self.bad[np.searchsorted(self.bad[:, 1], bits, "right"), 0], high.bit)
+        stops = np.minimum(stops, bits + most) if most else stops
+        count = min(self.holes[np.searchsorted(self.holes, block)], high.block) - block
+        pieces = np.column_stack(np.broadcast_arrays(bits, stops, block, count))
+        trials = band_decoding.try_refining(
+            self.scan.stream, pieces, self.scan.table, self.scan.before, self.odds, drop
+        )
+        self.budget -= int(trials.done.sum()) + len(bits)
+        return trials
 
+    def _forwards(self, start: Point, high: Point) -> Point:
+        """How far a reading that starts in step stays so."""
+        read = self._read(np.array([start.bit]), start.block, high, REFINEMENT.astray)
+        done = int(read.done[0])
+        if read.best[0] - read.score[0] > REFINEMENT.doubt:
+            done = max(int(read.best_done[0]) - REFINEMENT.guard, 0)
+        end = Point(high.bit, start.block + done)
+        read = self._read(np.array([start.bit]), start.block, end, np.inf)
+        return Point(int(read.bit[0]), end.block)
 
-def _events(before: Array, after: Array) -> Array:
-    """For each coefficient, an index: its place, what lay around it, and whether it is new."""
-    had = before != 0
-    width = had.shape[1]
-    totals = np.cumsum(np.pad(had, ((0, 0), (NEIGHBOURS + 1, NEIGHBOURS))), 1, dtype=np.int16)
-    near = np.minimum(totals[:, 2 * NEIGHBOURS + 1 :] - totals[:, :width], CONTEXT_LEVELS - 1)
-    busy = np.minimum(np.frexp(totals[:, -1:])[1], CONTEXT_LEVELS - 1)
-    context = np.where(had, CONTEXT_LEVELS**2, near * CONTEXT_LEVELS + busy)
-    place = np.arange(width) // PLACES_IN_CONTEXT
-    return np.asarray(2 * (place * (CONTEXT_LEVELS**2 + 1) + context) + (after != 0))
+    def _seed(self, low: Point, high: Point) -> Point | None:
+        """A point in a gap from which reading is clearly in step, looked for ever further in."""
+        known = self.known[slice(*np.searchsorted(self.known, [low.block, high.block]))]
+        near, far, best, seed = 0, REFINEMENT.first_stride, REFINEMENT.in_step, None
+        while near < len(known) and best < REFINEMENT.sure and self.budget > 0:
+            block = self._busiest(known[near : (near + min(far, len(known))) // 2 + 1])
+            bits = np.arange(low.bit, min(low.bit + self._most_bits(low.block, block), high.bit))
+            read = self._read(bits, block, high, REFINEMENT.hopeless, REFINEMENT.trial_bits)
+            arrives = (block + read.done == high.block) & (high.bit - read.bit < 8)
+            scores = np.maximum(read.best, read.score + REFINEMENT.arrival * arrives)
+            if scores.max(initial=0) > best:
+                best, seed = scores.max(), Point(int(bits[scores.argmax()]), block)
+            near, far = far, far * 3 // 2
+        return seed
 
+    def _backwards(self, point: Point, low: Point) -> Point:
+        """The earliest point from which reading is in step and arrives at this one."""
+        floor = max(low.block, int(self.holes[self.holes < point.block].max(initial=-1)) + 1)
+        stride = min(point.block - floor, REFINEMENT.longest_stride)
+        while stride and self.budget > 0:
+            block = self._busiest(point.block - stride + np.arange(stride // 4 + 1))
+            bits = np.arange(
+                max(point.bit - self._most_bits(block, point.block), low.bit), point.bit
+            )
+            read = self._read(bits, block, point, REFINEMENT.hopeless)
+            arrives = (block + read.done == point.block) & (read.bit == point.bit)
+            scores = np.where(arrives & (read.pending == 0), read.score, -np.inf)
+            if scores.max(initial=-np.inf) > REFINEMENT.leads_in:
+                point = Point(int(bits[scores.argmax()]), block)
+                stride = min(stride, block - floor)
+            else:
+                stride = stride * 2 // 3
+        return point
 
-def _best_prefix(scores: Array) -> int:
-    return int(np.append(0, np.cumsum(scores)).argmax())
+    def _busiest(self, blocks: Array) -> int:
+        """The one least likely to lie in a run of empty blocks, where no code begins."""
+        return int(blocks[self.busy[blocks].argmax()])
+
+    def _most_bits(self, start: int, stop: int) -> int:
+        usual = self.usual_bits[stop] - self.usual_bits[start]
+        most = int(REFINEMENT.most_density * usual) + REFINEMENT.spare_bits
+        return min(most, REFINEMENT.most_starts)

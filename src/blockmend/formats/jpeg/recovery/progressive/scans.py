@@ -1,6 +1,7 @@
 """Applies the later scans of a progressive file, losing only what a damaged one carried."""
 
 import copy
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +18,11 @@ from blockmend.formats.jpeg.codec.structure import Scan, Structure
 from blockmend.formats.jpeg.recovery.account import pixel_rows
 from blockmend.formats.jpeg.recovery.progressive import band_placing
 from blockmend.formats.jpeg.recovery.progressive.band_placing import PlacedBlocks
-from blockmend.formats.jpeg.recovery.progressive.refinement import SLACK_BITS, Interval, salvage
-from blockmend.formats.jpeg.resync.params import BANDS
+from blockmend.formats.jpeg.recovery.progressive.refinement import Refinement, salvage
+from blockmend.formats.jpeg.resync.params import BANDS, REFINEMENT
 
 UNSENT = -1
+MARKER_BITS = 16
 
 
 class Progression:
@@ -51,8 +53,28 @@ class Progression:
             stream = replace(unstuff(self.structure.markers, scan.start, padding), closed=False)
         lost, at = self._decode(scan, stream, order)
         if header.refines:
-            self.coarse[order[lost]] |= band_bits(header.first, header.last)
+            self._leave_coarse(order[lost].ravel(), header.first, header.last, header.shift + 1)
         return [] if at is None else [self._finding(scan, number, lost, at, stream.closed)]
+
+    def finish(self) -> None:
+        """Allow for the refinements that never came, and mark all blocks that lack one."""
+        for component, shifts in enumerate(self.shifts.tolist()):
+            blocks, first = self.picture.frame.scan_order((component,)).ravel(), 0
+            for shift, same in itertools.groupby(shifts):
+                last = first + len(list(same)) - 1
+                if shift > 0:
+                    self._leave_coarse(blocks, first, last, shift)
+                first = last + 1
+        self.picture.guessed = np.append(self.picture.guessed, np.flatnonzero(self.coarse))
+
+    def _leave_coarse(self, blocks: Array, first: int, last: int, lost_bits: int) -> None:
+        """Move coefficients to the middle of what they may have been, rounding towards zero."""
+        bits, band = band_bits(first, last), slice(max(first, 1), last + 1)
+        if lost_bits > 1:
+            fresh = blocks[self.coarse[blocks] & bits == 0]
+            step = (1 << lost_bits - 1) - 1
+            self.picture.blocks[fresh, band] += np.sign(self.picture.blocks[fresh, band]) * step
+        self.coarse[blocks] |= bits
 
     def _decode(self, scan: Scan, stream: Stream, order: Array) -> tuple[Bools, int | None]:
         """Which blocks lose the scan, and the offset of its first fault."""
@@ -161,45 +183,34 @@ class Progression:
         if table is None:
             return np.ones(total, bool), scan.start
         intervals, in_order = self._intervals(scan, stream, total)
-        starts, stops, firsts, due = intervals.T
+        _, stops, firsts, due = intervals.T
         band = slice(header.first, header.last + 1)
         bands = np.ascontiguousarray(self.picture.blocks[order, band])
         done, ends, faulty = band_decoding.refine(stream, intervals, table, bands, header.shift)
         # How many bits a block takes depends on its past, so reading strays where that is lost.
         past = (self.picture.missing | self.coarse)[order] & band_bits(header.first, header.last)
-        astray = faulty | (past != 0)
-        exact = (done == due) & (stops - ends < SLACK_BITS)
+        exact = (done == due) & (stops - ends < REFINEMENT.slack_bits)
         ran_out = (done < due) & (stops == stream.stops[-1]) & (not stream.closed)
-        troubled = (
-            np.diff(np.append(0, np.cumsum(astray))[np.stack([firsts, firsts + done])], axis=0)[0]
-            > 0
-        )
-
-        lost, faults = ~_covered(firsts, done, total), list(stops[ran_out])
-        damaged = np.flatnonzero(troubled | ~(exact | ran_out)).tolist()
-        bad_bits = (
-            np.append(self._blank_bits(scan, stream), stream.false_markers) if damaged else stops
-        )
-        for count, n in enumerate(damaged):
-            own = slice(firsts[n], firsts[n] + due[n])
-            before = np.ascontiguousarray(self.picture.blocks[order[own], band])
-            interval = Interval(
-                stream, table, header.shift, starts[n], stops[n], before, past[own] != 0
-            )
-            bands[own], misread, bit = salvage(interval, bad_bits, count < BANDS.most_searched)
-            lost[own] = False
-            lost[own][misread] = True
-            if not past[own][misread].any():
-                faults.append(bit)
-        self.picture.blocks[order[~lost], band] = bands[~lost]
-        return lost, _first_fault(stream, np.array(faults, int), in_order)
+        damaged = _holds(faulty | (past != 0), firsts, done) | ~(exact | ran_out)
+        kept, faults = _covered(firsts, done * ~damaged, total), list(stops[ran_out])
+        if damaged.any():
+            before = np.ascontiguousarray(self.picture.blocks[order, band])
+            columns = self.picture.frame.scan_grid(header.components).columns
+            marks = stream.false_markers[:, None] + np.array([0, MARKER_BITS])
+            bad = np.vstack([self._blank_bits(scan, stream).reshape(-1, 2), marks])
+            refinement = Refinement(header, stream, table, bad, before, past == 0, columns)
+            kept, bits = salvage(refinement, intervals[damaged], bands, kept)
+            # Only where no block lacks its past is the scan itself sure to be at fault.
+            faults += list(bits[~_holds(past != 0, firsts, due)[damaged]])
+        self.picture.blocks[order[kept], band] = bands[kept]
+        return ~kept, _first_fault(stream, np.array(faults, int), in_order)
 
     def _refine_levels(self, scan: Scan, stream: Stream, order: Array) -> tuple[Bools, int | None]:
         total, per_mcu = order.shape
         intervals, in_order = self._intervals(scan, stream, total)
         starts, stops, firsts, due = intervals.T
         left = stops - starts - due * per_mcu
-        fits = (left >= 0) & (left < SLACK_BITS)
+        fits = (left >= 0) & (left < REFINEMENT.slack_bits)
         ran_out = (left < 0) & (stops == stream.stops[-1]) & (not stream.closed)
         kept = np.where(fits, due, ran_out * ((stops - starts) // per_mcu))
         lost = ~_covered(firsts, kept, total)
@@ -216,6 +227,12 @@ def _covered(firsts: Array, counts: Array, total: int) -> Bools:
         firsts + counts, minlength=total + 1
     )
     return np.asarray(np.cumsum(edges)[:total] > 0)
+
+
+def _holds(flags: Bools, firsts: Array, counts: Array) -> Bools:
+    """For each interval, whether any of its blocks is flagged."""
+    totals = np.append(0, np.cumsum(flags))
+    return np.asarray(totals[firsts + counts] > totals[firsts])
 
 
 def _first_fault(stream: Stream, bits: Array, in_order: bool) -> int | None:
