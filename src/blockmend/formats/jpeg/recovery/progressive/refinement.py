@@ -6,6 +6,7 @@ astray, worse. After a fault, one busy block is tried at every bit at which it c
 the reading that holds is followed forwards and backwards.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,12 +45,15 @@ class Refinement:
     columns: int
 
 
-def salvage(scan: Refinement, intervals: Array, bands: Array, sound: Bools) -> tuple[Bools, Array]:
-    """Refine what can be of some intervals, given as for `band_decoding.refine`, into `bands`.
+def salvage(
+    scan: Refinement, intervals: Array, bands: Array, read: Bools, sound: Bools
+) -> tuple[Bools, Array]:
+    """Read some intervals again, given as for `band_decoding.refine`, into `bands`.
 
-    Returns the blocks that are now refined, and the bit at which each interval goes astray.
+    That holds the blocks that were `read` straight through. Even astray they say how common new
+    coefficients are. Returns the blocks now refined, and the bit at which each interval strays.
     """
-    before, kept = scan.before, sound
+    before, kept = scan.before, read & scan.known
     contexts = Contexts(before, scan.columns, scan.header.first, scan.header.shift)
     for _ in range(REFINEMENT.rounds):
         tracer = _Tracer(scan, contexts.odds(bands, kept))
@@ -91,7 +95,22 @@ class _Tracer:
                 first, last = self._backwards(seed, low), self._forwards(seed, high)
                 found.append((first, last))
                 gaps += [(low, first), (last, high)]
-        return sorted(found)
+        joined = found[:1]
+        for (earlier, _), (first, last) in itertools.pairwise([*sorted(found), (stop, stop)]):
+            # In a pattern or a frame the odds can be so wrong that a true reading was given up.
+            read = self._read(np.array([earlier.bit]), earlier.block, last, np.inf)
+            if self._arrives(read, earlier.block, last, last == stop)[0]:
+                joined[-1] = joined[-1][0], last
+            else:
+                joined.append((first, last))
+        return joined
+
+    @staticmethod
+    def _arrives(read: Trials, block: int, point: Point, padded: bool) -> Bools:
+        """Whether readings from a block end at a point, or within a byte if that is `padded`."""
+        left = point.bit - read.bit
+        ends = (block + read.done == point.block) & (left >= 0) & (left <= 7 * padded)
+        return np.asarray(ends & (read.pending == 0) & np.isfinite(read.score))
 
     def _read(self, bits: Array, block: int, high: Point, drop: float, most: int = 0) -> Trials:
         """Readings of a block from each of some bits, up to `high`, a hole, or damage."""
@@ -123,7 +142,7 @@ class _Tracer:
             block = self._busiest(known[near : (near + min(far, len(known))) // 2 + 1])
             bits = np.arange(low.bit, min(low.bit + self._most_bits(low.block, block), high.bit))
             read = self._read(bits, block, high, REFINEMENT.hopeless, REFINEMENT.trial_bits)
-            arrives = (block + read.done == high.block) & (high.bit - read.bit < 8)
+            arrives = self._arrives(read, block, high, padded=True)
             scores = np.maximum(read.best, read.score + REFINEMENT.arrival * arrives)
             if scores.max(initial=0) > best:
                 best, seed = scores.max(), Point(int(bits[scores.argmax()]), block)
@@ -140,8 +159,7 @@ class _Tracer:
                 max(point.bit - self._most_bits(block, point.block), low.bit), point.bit
             )
             read = self._read(bits, block, point, REFINEMENT.hopeless)
-            arrives = (block + read.done == point.block) & (read.bit == point.bit)
-            scores = np.where(arrives & (read.pending == 0), read.score, -np.inf)
+            scores = np.where(self._arrives(read, block, point, padded=False), read.score, -np.inf)
             if scores.max(initial=-np.inf) > REFINEMENT.leads_in:
                 point = Point(int(bits[scores.argmax()]), block)
                 stride = min(stride, block - floor)

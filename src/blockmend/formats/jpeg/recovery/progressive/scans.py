@@ -199,7 +199,8 @@ class Progression:
             marks = stream.false_markers[:, None] + np.array([0, MARKER_BITS])
             bad = np.vstack([self._blank_bits(scan, stream).reshape(-1, 2), marks])
             refinement = Refinement(header, stream, table, bad, before, past == 0, columns)
-            kept, bits = salvage(refinement, intervals[damaged], bands, kept)
+            read = _covered(firsts, done, total)
+            kept, bits = salvage(refinement, intervals[damaged], bands, read, kept)
             # Only where no block lacks its past is the scan itself sure to be at fault.
             faults += list(bits[~_holds(past != 0, firsts, due)[damaged]])
         self.picture.blocks[order[kept], band] = bands[kept]
