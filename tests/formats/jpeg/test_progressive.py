@@ -51,6 +51,30 @@ def test_a_band_is_picked_up_again_after_a_gap():
     assert not result.mask[-200:].any()
 
 
+@pytest.mark.parametrize("filler", [b"", bytes(200), np.random.default_rng(0).bytes(200)], ids=len)
+def test_refinements_are_picked_up_again_after_every_gap(filler):
+    damaged = FILE
+    for share, number in (0.8, 9), (0.1, 9), (0.6, 5), (0.3, 5):
+        damaged = replaced(damaged, inside(FILE, share, number), 200, filler)
+    result = repair(damaged)
+    masked = result.mask[::8, ::8].ravel()
+    differs = wrong(result)[0].any(1)
+    assert 0 < differs.mean() < masked.mean() < 0.15
+    assert (differs & ~masked).sum() < 0.05 * differs.sum()
+    assert psnr(TRUTH, result.image) > 40
+
+
+def test_blocks_whose_last_refinement_never_came_are_in_the_mask():
+    mask = repair(FILE[: inside(FILE, 0.5, 9)]).mask
+    assert not mask[: len(mask) // 4].any()
+    assert mask[-len(mask) // 4 :].all()
+
+
+def test_a_coefficient_that_lost_two_bits_is_put_in_the_middle():
+    ours = libjpeg_coefficients(saved(repair(FILE[: inside(FILE, 1, 4)])))[0].reshape(-1, 64)
+    assert set(np.unique(np.abs(ours[:, 1:][ours[:, 1:] != 0]) % 4)) == {1}
+
+
 @pytest.mark.parametrize("share", [0.2, 0.5, 0.8])
 @pytest.mark.parametrize("damage", [(25, b""), (30, bytes(30)), (3, b"\x5a\xa5\x3c")])
 def test_the_first_dc_scan_is_put_back(share, damage):
