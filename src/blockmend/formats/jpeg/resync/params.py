@@ -504,10 +504,12 @@ class _Refinement:
     usual_odds: float = chosen(3.0, "odds of a new coefficient at the busiest level, unlearnt")
     usual_power: float = chosen(1.2, "power of how busy a place is, by which they fall")
     prior_weight: float = chosen(4.0, "new coefficients that the usual odds count for")
-    moods: tuple[float, ...] = chosen((-0.8, 0.0, 0.8), "nats by which the odds are off in places")
-    mood_change: float = chosen(0.2, "chance for each block")
+    moods: tuple[float, ...] = chosen(
+        (-6.0, -0.8, 0.0, 0.8), "nats by which odds are off in places"
+    )
+    mood_change: float = chosen(0.04, "chance for each block")
     rounds: int = chosen(2, "rounds of learning the odds and reading")
-    astray: float = chosen(30.0, "nats below its best, at which a reading has gone astray")
+    astray: float = chosen(300.0, "nats below its best, at which a reading has gone astray")
     hopeless: float = chosen(10.0, "the same, for one of many that are tried")
     doubt: float = chosen(8.0, "the same, for one that was ended by something else")
     in_step: float = chosen(25.0, "nats that prove a reading")

@@ -50,7 +50,9 @@ class Trials(NamedTuple):
     best: Array
 
 
-_NO_ODDS = Odds(np.zeros((0, 0), np.float32), np.zeros((0, 0), np.uint8), *np.ones((2, 1)), 0.0)
+_NO_ODDS = Odds(
+    np.zeros((0, 0), np.float32), np.zeros((0, 0), np.uint8), np.ones(1), np.ones(1), 0.0
+)
 
 
 def decode_first(stream: Stream, due: Array, table: Table, width: int, total: int) -> Sequence:

@@ -6,7 +6,6 @@ astray, worse. After a fault, one busy block is tried at every bit at which it c
 the reading that holds is followed forwards and backwards.
 """
 
-import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -80,7 +79,7 @@ class _Tracer:
         before, known, bad, stream = scan.before, scan.known, scan.bad, scan.stream
         self.known, self.holes = np.flatnonzero(known), np.flatnonzero(np.append(~known, True))
         self.bad = np.vstack([bad[np.argsort(bad[:, 1])], [[stream.stops[-1], 1 << 62]]])
-        self.busy = -odds.none[:, len(odds.moods) // 2]
+        self.busy = -odds.none[:, np.abs(odds.moods).argmin()]
         sizes = np.count_nonzero(before, 1) + REFINEMENT.bits_per_nat * self.busy
         self.usual_bits = np.append(0, np.cumsum(np.where(known, sizes, sizes.mean())))
         self.budget = REFINEMENT.budget + REFINEMENT.budget_per_block * len(before)
@@ -95,15 +94,7 @@ class _Tracer:
                 first, last = self._backwards(seed, low), self._forwards(seed, high)
                 found.append((first, last))
                 gaps += [(low, first), (last, high)]
-        joined = found[:1]
-        for (earlier, _), (first, last) in itertools.pairwise([*sorted(found), (stop, stop)]):
-            # In a pattern or a frame the odds can be so wrong that a true reading was given up.
-            read = self._read(np.array([earlier.bit]), earlier.block, last, np.inf)
-            if self._arrives(read, earlier.block, last, last == stop)[0]:
-                joined[-1] = joined[-1][0], last
-            else:
-                joined.append((first, last))
-        return joined
+        return sorted(found)
 
     @staticmethod
     def _arrives(read: Trials, block: int, point: Point, padded: bool) -> Bools:
