@@ -90,8 +90,9 @@ class _Tracer:
         gaps = [(found[0][1], stop)]
         while gaps:
             low, high = gaps.pop()
-            if seed := self._seed(low, high):
-                first, last = self._backwards(seed, low), self._forwards(seed, high)
+            seed = self._seed(low, high)
+            if seed and (last := self._forwards(seed, high)).block > seed.block:
+                first = self._backwards(seed, low)
                 found.append((first, last))
                 gaps += [(low, first), (last, high)]
         return sorted(found)
