@@ -239,3 +239,10 @@ def test_every_pixel_that_a_viewer_shows_otherwise_is_invented_or_adjusted(codin
     assert (changed & ~result.mask & ~result.adjusted).mean() < 0.02
     assert not (result.mask & result.adjusted).any()
     assert not result.adjusted[:160].any()
+
+
+def test_a_picture_that_is_one_mcu_wide():
+    file = jpeg(photo("astronaut")[:, 200:216], subsampling=1)
+    for share in np.linspace(0.2, 0.8, 8):
+        result = repair(replaced(file, inside(file, share), 2, b"\xff\x37"))
+        assert (result.status, result.image.shape) == ("damaged", (512, 16, 3))

@@ -119,7 +119,7 @@ def _first_cuts(evidence: Evidence, order: Order, bad: Bools | None) -> Cuts:
     """Leave out noise and foreign fragments, whose outermost MCUs may yet prove to be ours."""
     bad = noise.find_noise(evidence) if bad is None else bad
     foreign = [
-        noise.core(bad, span) if strangers.is_noise(evidence, span) else span
+        noise.core(evidence, bad, span) if strangers.is_noise(evidence, span) else span
         for span in order.foreign
     ]
     evidence = evidence.with_broken([span[FRAGMENTS.slack : -FRAGMENTS.slack] for span in foreign])

@@ -116,7 +116,7 @@ class _Noise:
     """Stretches of a sequence that are no picture."""
 
     switch_cost: float = chosen(7.0, "nats to enter or leave noise")
-    least_share: float = chosen(0.3, "of a foreign fragment is marked, where it is noise")
+    least_share: float = chosen(0.4, "of a foreign fragment is marked, where it is noise")
     goes_on: float = chosen(100.0, "nats for the row after odd MCUs, to take them for true ones")
     worst_seam: float = chosen(-3.0, "nats, since a true edge can lie on a seam")
     best_seams: float = chosen(2.0, "nats, since flat blocks meet whatever they come from")

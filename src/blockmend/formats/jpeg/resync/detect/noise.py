@@ -37,9 +37,11 @@ def _changes_nothing(evidence: Evidence, span: range) -> bool:
     return fit.sum() > NOISE.goes_on and not evidence.broken[span.start : span.stop].any()
 
 
-def core(noise: Bools, span: range) -> range:
+def core(evidence: Evidence, noise: Bools, span: range) -> range:
     """The part of a span that is noise throughout, though some of it looks like a picture."""
-    totals = np.append(0, np.cumsum(noise[span.start : span.stop] - NOISE.least_share))
+    # Where noise is much of the file, it has taught the model of symbols to accept it.
+    wrong = noise | (evidence.inner_fit + evidence.follow_fit < FRAGMENTS.junk_fit)
+    totals = np.append(0, np.cumsum(wrong[span.start : span.stop] - NOISE.least_share))
     stop = int((totals - np.minimum.accumulate(totals)).argmax())
     return span[int(totals[: stop + 1].argmin()) : stop]
 

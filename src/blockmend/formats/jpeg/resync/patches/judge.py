@@ -118,7 +118,7 @@ def fit(window: Window, versions: Array) -> tuple[Array, Array]:
     symbols = evidence.symbols.of_blocks(blocks, np.arange(len(blocks)), restart_every=count)
     parts = [by_version(SEAMS.temper * symbols.T)]
     for whole, stride in ((evidence.vertical, row), (evidence.horizontal, 1)):
-        outer, inner = evidence.measure(blocks, vertical=stride == row)
+        outer, inner = evidence.measure(blocks, vertical=whole is evidence.vertical)
         parts.append(by_version(inner.each(inner.trailing, inner.leading)))
         parts += _against_neighbours(window, outer, whole, stride)
     scores = np.concatenate(parts)
