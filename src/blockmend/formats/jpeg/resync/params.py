@@ -205,6 +205,7 @@ class _Screening:
     worth_weighing: float = chosen(20.0, "nats of a window")
     most_weighed: int = chosen(6, "windows")
     worth_judging: float = chosen(12.0, "nats of proof, for a step's traits to be judged")
+    most_inconstancy: float = chosen(2.0, "times a step's evidence; a DC offset does not vary")
     least_odds: float = chosen(1.0, "log odds of a fault, with a false alarm weighed as in the fit")
     least_with_preview: float = chosen(-3.0, "log odds, for a step that a preview bears out")
     preview_errors: float = chosen(4.0, "standard errors of the preview, that it must be off by")

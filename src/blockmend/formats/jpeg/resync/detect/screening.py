@@ -76,7 +76,8 @@ def suspects(evidence: Evidence) -> Iterator[tuple[int, CutEvidence, Array]]:
         uncut, usual = Cuts.at(evidence, np.zeros(len(evidence), bool)), step_traits.Usual(layout)
         for position in found[: SCREENING.most_weighed]:
             step = trial.weigh(layout, uncut, [position])[0]
-            if max(step.proof, step.other_rows) > SCREENING.worth_judging:
+            is_level = step.constancy > -SCREENING.most_inconstancy * step.total
+            if is_level and max(step.proof, step.other_rows) > SCREENING.worth_judging:
                 yield position, step, step_traits.of(step, position, len(found), usual)
 
 
