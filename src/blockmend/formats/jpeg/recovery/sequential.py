@@ -98,6 +98,11 @@ def read_again(
         return earlier
     bad = np.ones(len(evidence), bool)
     bad[layout.mcus[layout.present]] = False
+    # The first run's levels are exact, so to pass black or white proves a fault there.
+    head = next((one.run.stop for one in layout.placed if one.run.start == 0), 0)
+    for mcu in np.flatnonzero(evidence.is_impossible(evidence.levels[:, :head]).any(0))[:1]:
+        examined = replace(examined, evidence=evidence.with_broken([range(mcu, mcu + 1)]))
+        bad[mcu] = True
     guide = slope_guide(layout.evidence, picture.blocks[order])
     shown = _likenesses(earlier.scan, examined, previews)
     return _searched(structure, earlier.scan, examined, as_sent, shown, guide, bad)
