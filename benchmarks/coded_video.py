@@ -84,12 +84,14 @@ def decoded(source: bytes | Path, count: int, options: dict | None = None) -> np
                 for frame in (frame for frame in packet.decode() if frame.time is not None):
                     start = frame.time if start is None else start
                     found[round((frame.time - start) * RATE)] = frame.to_ndarray()[: frame.height]
-    held = itertools.accumulate(range(count), lambda last, n: found.get(n, last), initial=None)
-    return np.array(list(held)[1:])
+    held = itertools.accumulate(
+        range(1, count), lambda last, n: found.get(n, last), initial=found[0]
+    )
+    return np.array(list(held))
 
 
 def score(truth: np.ndarray, frames: np.ndarray) -> float:
-    return float(np.mean(list(map(psnr, truth, frames))))
+    return float(np.mean([psnr(*pair) for pair in zip(truth, frames, strict=True)]))
 
 
 def trial(truth: np.ndarray, clean: np.ndarray, data: bytes, methods: list[str]) -> list[float]:
