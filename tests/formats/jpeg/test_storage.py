@@ -132,9 +132,10 @@ def test_further_pictures_outlive_the_first_end_marker(new):
 def test_each_picture_of_an_mpo_is_mended():
     file = stereo()
     result = repair(replaced(file, file.index(b"\xff\xd9") + 9000, 300, bytes(300)))
-    assert (result.status, kinds(result), result.mask.any()) == (
+    assert [f.kind for f in result.findings if f.picture == "2"] == ["blank"]
+    assert (result.status, result.findings[0].kind, result.mask.any()) == (
         "damaged",
-        {"further-picture"},
+        "further-picture",
         False,
     )
     scores = list(map(psnr, frames(file), frames(saved(result))))
@@ -163,3 +164,9 @@ def test_a_motion_photo_keeps_its_video(progressive):
     video = b"\0\0\0\x18ftypmp42" + np.random.default_rng(1).bytes(200_000)
     file = jpeg(progressive=progressive)
     assert saved(repair(file[:-1500] + bytes(1500) + video)).endswith(b"\xff\xd9" + video)
+
+
+def test_the_lost_end_of_a_gain_map_fades_to_no_gain():
+    xmp = b'<x:xmpmeta xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" hdrgm:Version="1.0"/>'
+    file = jpeg(PHOTO // 4, mode="L", xmp=xmp)
+    assert repair(file[: len(file) // 3]).image[-50:].mean() < 20

@@ -28,6 +28,10 @@ def with_further(
             if (found := read(data)).status == "damaged":
                 damaged[number] = found
                 findings.append(account.further_picture(number + 2, at, opens=True))
+                findings += (
+                    replace(one, picture=str(number + 2), byte=one.byte and at + one.byte)
+                    for one in found.findings
+                )
         except BlockmendError:
             # Behind a sound picture, a list that leads nowhere is most often an editor's.
             if first.status == "damaged" or len(set(data[:8])) == 1:
@@ -45,7 +49,8 @@ class _Several(Received):
         findings: list[Finding],
     ) -> None:
         self.format, self.suffixes, self.status = first.format, first.suffixes, "damaged"
-        self.findings, self.explanation = (*first.findings, *findings), first.explanation
+        self.findings = (*first.findings, *findings)
+        self.explanation = sum((one.explanation for one in damaged.values()), first.explanation)
         self._first, self._trailer, self._spans, self._damaged = first, trailer, spans, damaged
 
     def without_lost_end(self) -> Received:

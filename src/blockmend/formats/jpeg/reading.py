@@ -92,7 +92,7 @@ def _by_own_header(structure: Structure, options: ReadOptions, insist: bool) -> 
         return mended
     found = _damaged(analysis) if analysis.findings else _whole(analysis, options.tidy)
     found.explanation = analysis.explanation() if options.explain else ()
-    plain = ReadOptions(options.max_pixels)
+    plain = ReadOptions(options.max_pixels, explain=options.explain)
     return further.with_further(found, analysis, lambda data: _further(data, plain))
 
 
@@ -104,7 +104,9 @@ def _further(data: bytes, options: ReadOptions) -> Received:
     settled = header.settle(structure, options.max_pixels)
     analysis = analyse(settled.structure, settled.first)
     analysis.findings[:0] = settled.findings
-    return _damaged(analysis) if analysis.findings else WholeJpeg(structure, "intact")
+    found = _damaged(analysis) if analysis.findings else WholeJpeg(structure, "intact")
+    found.explanation = analysis.explanation() if options.explain else ()
+    return found
 
 
 def _with_returns(structure: Structure, must_be_whole: bool) -> Received | None:

@@ -2,7 +2,9 @@
 
 import contextlib
 import itertools
+import re
 import struct
+from collections.abc import Iterable
 
 from blockmend.core.types import Finding, Metadata
 from blockmend.formats.jpeg.codec.extent import PICTURE_START
@@ -12,6 +14,7 @@ EXIF, XMP = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0"
 ICC, MPF = b"ICC_PROFILE\0", b"MPF\0"
 MPF_ENTRIES_TAG, MPF_ENTRY_BYTES = 0xB002, 16
 MOST_LISTED, MOST_PICTURE_STARTS = 32, 64
+_GAIN_MAP = re.compile(rb"hdrgm:|HDRGainMap|iso:ts:21496")
 # Makers whose own notes say where in the file a trailing preview lies.
 POINTING_MAKERS = (b"OLYMP", b"SONY", b"Minolta", b"SAMSUNG")
 
@@ -26,6 +29,13 @@ def for_pixels(segments: list[Segment]) -> Metadata:
     profile = b"".join(chunk[2:] for chunk in sorted(bodies(APP2, ICC)))
     exif, xmp = (next(iter(bodies(APP1, name)), None) for name in (EXIF, XMP))
     return Metadata(exif=exif, icc_profile=profile or None, xmp=xmp)
+
+
+def is_gain_map(segments: Iterable[Segment]) -> bool:
+    """Whether a picture only says how to brighten another on an HDR screen."""
+    bodies = [s.body for s in segments if s.marker in (APP1, APP2)]
+    is_main = any(body.startswith((MPF, EXIF)) for body in bodies)
+    return not is_main and any(map(_GAIN_MAP.search, bodies))
 
 
 def keepable(segments: list[Segment], trailer: bytes) -> tuple[list[Segment], list[Finding]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from blockmend.core.types import Array, Bools, Filler
-from blockmend.formats.jpeg.codec import pixels
+from blockmend.formats.jpeg.codec import metadata, pixels
 from blockmend.formats.jpeg.codec.frame import BLOCK, Grid
 from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.jpeg.codec.pixels import Box
@@ -78,7 +78,8 @@ def _fade_open_ends(image: Array, lost: Bools, box: Box, picture: Picture) -> No
         return
     top = kept_rows[0] * high if box.rows.start == 0 else 0
     bottom = (kept_rows[-1] + 1) * high if box.rows.stop == frame.grid.rows else len(image)
-    middle = 1 << (frame.precision - 1)
+    # Grey in a gain map would brighten the picture. Black is no gain.
+    middle = 0 if metadata.is_gain_map(picture.metadata) else 1 << (frame.precision - 1)
     for lines in (image[:top][::-1], image[bottom:]):
         for distance, line in enumerate(lines[CONTEXT:]):
             kept = 1 - FADE_SHARE * -np.expm1(-distance / (FADE_HEIGHTS * frame.height))

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockmend.core.types import Array
+from blockmend.formats.jpeg.codec import metadata
 from blockmend.formats.jpeg.codec.entropy.stream import zero_runs
 from blockmend.formats.jpeg.codec.extent import PICTURE_START, Markers
-from blockmend.formats.jpeg.codec.segments import APP1, APP2, EOI
+from blockmend.formats.jpeg.codec.segments import APP1, EOI
 from blockmend.formats.jpeg.headers.outline import Outline
 
 MOST_PICTURES = 16
@@ -20,7 +21,6 @@ LEAST_SCORE = 3
 # So many in a row are scan data beyond doubt, however much noise lies between it and the rest.
 SURE_RUN = 12
 _SCAN_HEADER = re.compile(rb"\xff\xda\x00(?:\x08\x01|\x0a\x02|\x0c\x03|\x0e\x04)")
-_GAIN_MAP = re.compile(rb"hdrgm:|HDRGainMap|iso:ts:21496")
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,7 @@ class Inner:
     @property
     def is_gain_map(self) -> bool:
         """Whether it only says how to brighten another picture on an HDR screen."""
-        bodies = [s.body for s in self.outline.parts if s.marker in (APP1, APP2)]
-        lists_others = any(body.startswith(b"MPF\0") for body in bodies)
-        return not lists_others and not self.has_exif and any(map(_GAIN_MAP.search, bodies))
+        return metadata.is_gain_map(self.outline.parts)
 
     def is_small_copy(self, data: bytes) -> bool:
         """Whether it is a thumbnail or preview of the file's photograph, and not that itself."""

@@ -103,12 +103,21 @@ def rearranged(spans: list[range]) -> list[Finding]:
     return found
 
 
+def nothing_lost(kind: str) -> Finding:
+    return Finding(kind, "no byte of the picture is lost", "restored the original file exactly")
+
+
 def further_picture(number: int, at: int, opens: bool) -> Finding:
     """A damaged picture behind the first."""
-    problem, action = "is damaged", "mended it too; the mask is of the first"
+    problem, action = "is damaged", "mended it too, though the mask and the shares leave it out"
     if not opens:
         problem, action = "does not open", "kept what is left of it as it is"
-    return Finding("further-picture", f"picture {number} of the file {problem}", action, at)
+    return Finding(
+        "further-picture",
+        f"picture {number}, a gain map, preview or other view, {problem}",
+        action,
+        at,
+    )
 
 
 def pixel_rows(grid: Grid, positions: range, height: int) -> tuple[int, int]:

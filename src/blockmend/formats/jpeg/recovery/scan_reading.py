@@ -9,6 +9,7 @@ from blockmend.formats.jpeg.codec.frame import COEFFICIENTS
 from blockmend.formats.jpeg.codec.picture import Picture, band_bits
 from blockmend.formats.jpeg.codec.preview import Preview
 from blockmend.formats.jpeg.codec.structure import Scan
+from blockmend.formats.jpeg.recovery import account
 from blockmend.formats.jpeg.recovery.examine import Examined
 from blockmend.formats.jpeg.recovery.reassembly import Reassembly
 from blockmend.formats.jpeg.resync.engine import Solution
@@ -41,6 +42,7 @@ class ScanReading:
             if one.kind != "inserted" or np.abs(joins - (one.byte or 0)).min() > reassembly.spare
         ]
         findings = sorted([*reassembly.findings, *findings], key=lambda one: one.byte or 0)
+        findings += [account.nothing_lost(one.kind) for one in findings[:1] if not self.findings]
         restored = self.restored if self.findings else reassembly.structure.data
         steps = (reassembly, *self.reassemblies)
         return replace(self, findings=findings, reassemblies=steps, restored=restored)

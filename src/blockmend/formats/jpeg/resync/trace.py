@@ -40,7 +40,7 @@ def lines(solution: Solution) -> Iterator[str]:
         yield f"run {number}: {_mcus(evidence, range(one.run.start, one.run.stop))}"
         for position in (one.position, *one.rivals):
             found = placer.weigh(layout.placed[:number], replace(one, position=position), hint)
-            parts = ", ".join(f"{kind} {nats:+.1f}" for kind, nats in found.items())
+            parts = ", ".join(f"{kind} {nats + 0:+.1f}" for kind, nats in found.items())
             name = "placed" if position == one.position else "rival "
             yield f"  {name} at {_place(evidence, position)}: {parts}"
         yield f"  {_margin(one)}; {_dc_offsets(solution, number)}"

@@ -39,6 +39,7 @@ class Evidence:
 
     @property
     def blocks(self) -> Array:
+        """(MCUs, blocks of one, coefficients): quantised, in zigzag order."""
         return self.sequence.blocks if self.detailed is None else self.detailed
 
     def __len__(self) -> int:
