@@ -170,3 +170,11 @@ def test_the_lost_end_of_a_gain_map_fades_to_no_gain():
     xmp = b'<x:xmpmeta xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" hdrgm:Version="1.0"/>'
     file = jpeg(PHOTO // 4, mode="L", xmp=xmp)
     assert repair(file[: len(file) // 3]).image[-50:].mean() < 20
+
+
+def test_a_sound_file_whose_only_line_feeds_follow_returns_is_intact():
+    plain = Image.new("L", (64, 64))
+    plain.save(file := io.BytesIO(), "JPEG", optimize=True, quality=100)
+    file = file.getvalue().replace(b"\xff\xd9", b"\xff\xd9" + b"a note\r\n" * 9)
+    assert file.count(b"\n") == file.count(b"\r\n") == 9
+    assert blockmend.check(file).status == "intact"

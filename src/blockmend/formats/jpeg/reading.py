@@ -83,6 +83,7 @@ def _by_own_header(structure: Structure, options: ReadOptions, insist: bool) -> 
         len(structure.data) > line_ends.LARGE_BYTES
         and lacks_returns()
         and line_ends.is_sure(structure)
+        and not header.Header.examined(structure, []).is_sound
     )
     if is_sure and (mended := _with_returns(structure, must_be_whole=False)):
         return mended

@@ -24,9 +24,9 @@ def undone(data: bytes, is_sound: Callable[[bytes], bool]) -> tuple[bytes, tuple
             continue
         for layer in choices:
             if (inner := layer.undo(data)) and inner != data:
-                if _is_original(kind, data, inner) or (
-                    kind not in SIZED_FORMATS and not is_sound(data)
-                ):
+                # A plain JPEG repeats its codes, and so may show many signs by one chance.
+                is_sure = _is_original(kind, data, inner) and (kind != "jpeg" or is_sound(inner))
+                if is_sure or (kind not in SIZED_FORMATS and not is_sound(data)):
                     data, found = inner, (*found, layer)
                 break
     return data, found
@@ -42,6 +42,8 @@ def _is_original(kind: str, data: bytes, inner: bytes) -> bool:
     if kind == "webp":
         return int.from_bytes(inner[4:8], "little") + 8 == len(inner)
     if kind == "jpeg":
-        # Its metadata may be text with line ends of its own.
-        data, inner = (one[one.rfind(b"\xff\xda") :] for one in (data, inner))
+        # Its metadata and its trailer may be text with line ends of its own.
+        data, inner = (
+            one[one.rfind(b"\xff\xda") :].partition(b"\xff\xd9")[0] for one in (data, inner)
+        )
     return kind in COMPRESSED_FORMATS and len(data) - len(inner) >= SURE_SIGNS

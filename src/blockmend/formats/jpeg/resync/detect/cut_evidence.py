@@ -14,7 +14,7 @@ from blockmend.formats.jpeg.resync.evidence import edges, spoilt_blocks, steps
 from blockmend.formats.jpeg.resync.model.layout import Layout
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.model.seams import LEVEL, step_fit
-from blockmend.formats.jpeg.resync.params import CUT_EVIDENCE, WINDOWS
+from blockmend.formats.jpeg.resync.params import CUT_EVIDENCE, SYNTAX, WINDOWS
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class CutEvidence:
     """That the step is the same all along, as a scene's edge is not."""
     continuity: float = 0.0
     """That the picture goes on across the step, as it does not at a horizon or a border."""
+    impossible: float = 0.0
+    """That without it, blocks would be darker than black or brighter than white."""
     hit: float = 0.0
     """That a flipped bit has spoilt a block just where the DC offset changes."""
     change: tuple[float, ...] = ()
@@ -49,13 +51,13 @@ class CutEvidence:
         not_an_edge = 2 * (self.other_rows + constancy) + goes_on
         in_detail = min(self.total, CUT_EVIDENCE.continuity_weight * self.continuity, not_an_edge)
         if self.is_drawn:
-            return in_detail
+            return max(in_detail, self.impossible)
         # A smooth sky shows no continuity.
         in_sky = min(self.other_rows, self.constancy) if self.is_smooth else 0
         with_a_cause = min(
             self.total + self.hit, CUT_EVIDENCE.hit_weight * self.hit + max(in_detail, 0) / 2
         )
-        return max(in_detail, in_sky, with_a_cause)
+        return max(in_detail, self.impossible, in_sky, with_a_cause)
 
     def likelihood(self, oddness: float) -> float:
         """The evidence that holds up in a file known to have bad bits."""
@@ -108,6 +110,10 @@ def weigh(layout: Layout, lower: int) -> CutEvidence:
         found = min(found, onward, key=lambda one: one.likelihood(0))
     if found.total and evidence.coding.coefficients > 1:
         found = replace(found, hit=_hit_before(layout, lower, change))
+    if np.abs(change).max() > SYNTAX.impossible_levels / 2 and (
+        impossible := _out_of_range(layout, lower, change)
+    ):
+        return replace(found, impossible=impossible)
     if first and follows and not layout.anchored[lower - 1] and len(first) < evidence.columns:
         return replace(found, total=min(found.total, _around(layout, lower - 1, -change).total))
     return found
@@ -127,6 +133,18 @@ def _hit_before(layout: Layout, run: int, change: Array) -> float:
     )
     scores = spoilt_blocks.of_versions(layout, (mcus + one.shift)[None], versions).min(0).ravel()
     return max(float(np.logaddexp.reduce(scores) - np.log(max(len(scores), 1))), 0.0)
+
+
+def _out_of_range(layout: Layout, run: int, change: Array) -> float:
+    evidence, one = layout.evidence, layout.placed[run].run
+    channels = evidence.coding.grid.channels
+    head = evidence.levels[:, one.start : min(one.stop, one.start + evidence.columns)]
+    levels = head + layout.dc_offsets[channels, run, None]
+    outside = [
+        evidence.is_impossible(levels - undone[channels, None]).sum()
+        for undone in (change, 0 * change)
+    ]
+    return CUT_EVIDENCE.impossible_block * max(int(outside[0] - 4 * outside[1]), 0)
 
 
 def _around(layout: Layout, run: int, change: Array, onward: bool = False) -> CutEvidence:

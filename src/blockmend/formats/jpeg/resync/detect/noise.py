@@ -22,6 +22,9 @@ def find_noise(evidence: Evidence) -> Bools:
     scores[evidence.broken] = -CERTAIN
     noise = np.zeros(len(scores), bool)
     _likeliest_states(scores, NOISE.switch_cost, np.zeros((len(scores), 2), bool), noise)
+    if evidence.pieces.are_sound(evidence.total) and noise.mean() > NOISE.most_when_counted:
+        # So much noise would not leave the count right. The picture is just an odd one.
+        return evidence.broken.copy()
     for span in spans_of(noise):
         noise[span.start : span.stop] = not _changes_nothing(evidence, span)
     return noise

@@ -32,7 +32,10 @@ def hides_a_fault(evidence: Evidence, previews: Callable[[], list[Likeness]] = l
         return True
     for position, step, traits in suspects(evidence):
         odds = step_traits.log_odds(traits)
-        if odds > SCREENING.least_odds or (
+        # A step that lasts only to a marker close by has too few seams for its traits alone.
+        lasts = evidence.pieces.interval >= evidence.columns
+        alone = SCREENING.least_odds if lasts else np.inf
+        if odds > (SCREENING.least_with_proof if step.proof > KEEPING.proof else alone) or (
             odds > SCREENING.least_with_preview
             and any(_shows_step(preview, position, step) for preview in previews())
         ):
