@@ -1,7 +1,7 @@
 """Camera files as cards, disks and undelete tools damage them, and false alarms on sound files.
 
 python benchmarks/jpeg_storage.py damaged CAMERA [--seeds N] [--every N] [--kinds KIND...]
-python benchmarks/jpeg_storage.py sound PICTURES... [--files N] [--flip-every N]
+python benchmarks/jpeg_storage.py sound PICTURES... [--files N] [--first N] [--flip-every N]
 
 CAMERA is a folder of camera originals. Foreign data is the next file of the folder.
 """
@@ -77,6 +77,8 @@ def trial(file: bytes, other: bytes, harm: Harm, rng: Random) -> list[float]:
     result = blockmend.repair(damaged)
     ratio = (time.process_time() - decoded) / (decoded - start)
     truth = shown(file)
+    if result.image.shape != truth.shape:
+        return [False, False, True, psnr(truth, shown(damaged)), 0.0, 0.0, ratio]
     error = cell_means(np.abs(result.image.astype(np.int16) - truth).mean(2))
     whole = (error[cell_means(result.mask) == 0] <= RIGHT_LEVELS).mean() >= WHOLE_SHARE
     doubted = any(finding.kind == "uncertain" for finding in result.findings)
@@ -102,9 +104,9 @@ def damaged_table(paths: list[Path], every: int, seeds: int, kinds: list[str]) -
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def sound_table(paths: list[Path], files: int, flip_every: int) -> None:
+def sound_table(paths: list[Path], seeds: range, flip_every: int) -> None:
     photographs, counts = [Image.open(path).convert("RGB") for path in paths], Counter()
-    for seed in range(files):
+    for seed in seeds:
         kind, file = sound_jpeg(photographs, seed)
         counts[kind, "sound"] += 1
         if blockmend.check(file).status != "intact":
@@ -134,6 +136,7 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, help="take every Nth camera file")
     parser.add_argument("--kinds", nargs="+", choices=DAMAGE, default=list(DAMAGE))
     parser.add_argument("--files", type=int, default=20_000, help="how many sound files to make")
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first")
     parser.add_argument("--flip-every", type=int, default=8, help="also flip a bit in every Nth")
     args = parser.parse_args()
     ImageFile.LOAD_TRUNCATED_IMAGES = True
@@ -146,7 +149,7 @@ def main() -> None:
     if args.table == "damaged":
         damaged_table(paths, args.every, args.seeds, args.kinds)
     else:
-        sound_table(paths, args.files, args.flip_every)
+        sound_table(paths, range(args.first, args.first + args.files), args.flip_every)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,10 @@ from PIL import Image
 
 import blockmend
 from benchmarks.sound_jpegs import sound_jpeg
+from blockmend.core.limits import MAX_PIXELS
+from blockmend.formats.jpeg.codec.extent import Markers
+from blockmend.formats.jpeg.codec.structure import parse
+from blockmend.formats.jpeg.headers import header
 
 CLUSTER = 4096
 SIZE = (768, 768)
@@ -178,3 +182,12 @@ def test_a_sound_file_whose_only_line_feeds_follow_returns_is_intact():
     file = file.getvalue().replace(b"\xff\xd9", b"\xff\xd9" + b"a note\r\n" * 9)
     assert file.count(b"\n") == file.count(b"\r\n") == 9
     assert blockmend.check(file).status == "intact"
+
+
+def test_many_flips_do_not_pass_for_a_wrong_width():
+    for seed in range(4):
+        damaged, rng = FILE, np.random.default_rng(seed)
+        for share in rng.uniform(0.02, 1, 150):
+            damaged = flipped(damaged, inside(FILE, share), int(rng.integers(8)))
+        settled = header.settle(parse(Markers(damaged)), MAX_PIXELS)
+        assert (settled.structure.frame.width, settled.structure.frame.height) == SIZE

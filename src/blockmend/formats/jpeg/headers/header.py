@@ -169,7 +169,7 @@ def _fitted(own: Header, max_pixels: int) -> Header:
         other, theirs = own.corrected(*change), _samples(change[0])
         if other.is_sound or (_shows_rows(theirs) and _merit(theirs) > BETTER * _merit(samples)):
             own, samples, resized = other, theirs, None
-    if resized:
+    if resized and not _counts_better(own, resized[0]):
         own = own.corrected(*resized)
     if not own.is_sound and (change := coding.with_interval_from_data(own.structure)):
         own = own.corrected(*change)
@@ -188,6 +188,15 @@ def _with_likeliest_tables(own: Header, outline: Outline) -> Header:
         if other.is_sound or BETTER * _trouble(other) < _trouble(own):
             return other
     return own
+
+
+def _counts_better(own: Header, other: Structure) -> bool:
+    """Whether the MCUs speak for a header's own size. Many faults blur the length of a row."""
+    if own.first is None or other.frame is None or other.end is None:
+        return False
+    evidence, grid = own.first.evidence, other.frame.scan_grid(other.scans[0].header.components)
+    miss = abs(len(evidence) - evidence.total)
+    return miss < evidence.columns and BETTER * miss < abs(len(evidence) - grid.count)
 
 
 def _sized(

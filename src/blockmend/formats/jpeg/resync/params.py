@@ -100,6 +100,9 @@ class _Fragments:
     trusted_preview: float = chosen(18.0, "standard deviations, for the chain that it shows best")
     shown_share: float = chosen(0.4, "of that chain's correlation, for another to be shown too")
     end_share: float = chosen(0.15, "of it, for a chain that ends right at the end marker")
+    overlap_rows: int = chosen(
+        4, "rows by which a preview that is not lined up may misplace a chain"
+    )
     free_share: float = chosen(
         0.8, "of a chain's best match, that it must reach where there is room"
     )
@@ -209,6 +212,7 @@ class _Screening:
     worth_judging: float = chosen(12.0, "nats of proof, for a step's traits to be judged")
     most_inconstancy: float = chosen(2.0, "times a step's evidence; a DC offset does not vary")
     least_odds: float = chosen(2.5, "log odds of a fault, with a false alarm weighed as in the fit")
+    fewest_seams: int = chosen(16, "MCUs along a step, for its traits alone to prove it")
     least_with_proof: float = chosen(1.0, "log odds, for a step that its seams prove too")
     least_with_preview: float = chosen(-3.0, "log odds, for a step that a preview bears out")
     preview_errors: float = chosen(4.0, "standard errors of the preview, that it must be off by")

@@ -32,8 +32,8 @@ def hides_a_fault(evidence: Evidence, previews: Callable[[], list[Likeness]] = l
         return True
     for position, step, traits in suspects(evidence):
         odds = step_traits.log_odds(traits)
-        # A step that lasts only to a marker close by has too few seams for its traits alone.
-        lasts = evidence.pieces.interval >= evidence.columns
+        # In a narrow picture, or up to a marker close by, a step has too few seams to go by.
+        lasts = evidence.pieces.interval >= evidence.columns >= SCREENING.fewest_seams
         alone = SCREENING.least_odds if lasts else np.inf
         if odds > (SCREENING.least_with_proof if step.proof > KEEPING.proof else alone) or (
             odds > SCREENING.least_with_preview

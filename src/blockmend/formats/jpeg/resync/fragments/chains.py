@@ -50,9 +50,9 @@ class Chain:
         return Chain(self.fragments + lower.fragments, np.concatenate([self.mcus, between, rest]))
 
 
-def link(evidence: Evidence, fragments: list[range]) -> list[Chain]:
-    """The chains, by the file order of their first fragments."""
-    links = _Links(evidence)
+def link(evidence: Evidence, fragments: list[range], junk: list[range]) -> list[Chain]:
+    """The chains, by the file order of their first fragments. Each of `junk` stays by itself."""
+    links = _Links(evidence, junk)
     chains = [Chain.of(fragments[0])]
     # Most breaks are small faults, after which the picture goes on in file order.
     for lower in map(Chain.of, fragments[1:]):
@@ -82,13 +82,15 @@ def ends_scan(evidence: Evidence, chain: Chain) -> bool:
 class _Links:
     """Matches the ends of chains, each pair once."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        self._evidence = evidence
+    def __init__(self, evidence: Evidence, junk: list[range]) -> None:
+        self._evidence, self._junk = evidence, junk
         self._gaps = np.arange(-FRAGMENTS.most_gap, FRAGMENTS.most_gap + 1)
         self._known: dict[bytes, Array] = {}
 
     def between(self, upper: Chain, lower: Chain) -> tuple[float, int]:
         """The evidence in nats that one follows the other, or 0; and the MCUs between them."""
+        if upper.fragments[-1] in self._junk or lower.fragments[0] in self._junk:
+            return 0.0, 0
         row = self._evidence.columns
         bottom, top = upper.bottom(row), lower.top(row)
         scores = self._match(bottom, top)

@@ -38,7 +38,7 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
     if faults > SEARCH.most_faults:
         # With so many, fragments are too short to be told from strangers.
         return Order((range(len(evidence)),), tuple(junk), faults=faults)
-    head, *rest = chains = _with_last_row(evidence, link(evidence, fragments))
+    head, *rest = chains = _with_last_row(evidence, link(evidence, fragments, junk))
     coherent = [chain for chain in rest if strangers.is_coherent(evidence, chain.fragments)]
     unsure = [c for c in rest if c not in coherent and max(c.fragments, key=len) not in junk]
     if ends_scan(evidence, head) and abs(len(head) - evidence.total) < evidence.columns:

@@ -74,7 +74,7 @@ def by_preview(
         chain, length = match.chain, match.own.shape[1]
         totals = np.append(0, np.cumsum(taken))
         overlaps = (totals[length:] - totals[:-length])[: len(match.products)]
-        is_free = overlaps <= min(evidence.columns, length // 2)
+        is_free = overlaps <= min(FRAGMENTS.overlap_rows * evidence.columns, length // 2)
         at = int(np.where(is_free, match.products, -np.inf).argmax()) if chain.start else 0
         shown = match.products[at] >= FRAGMENTS.free_share * match.products.max()
         shown &= match.likeness(at) >= FRAGMENTS.shown_share * best.likeness(best.position)
@@ -83,7 +83,7 @@ def by_preview(
             at = last + int(match.products[last:].argmax())
             shown = match.likeness(at) >= FRAGMENTS.end_share * best.likeness(best.position)
         smooth = match.misfit(at) < FRAGMENTS.smooth_share * best.misfit(best.position)
-        if not chain.start or (is_free[at] and (shown or smooth)):
+        if not chain.start or (is_free[at] and (shown or smooth or _after_blank(evidence, chain))):
             places[chain], taken[at : at + length] = at, True
     return places
 
@@ -94,10 +94,7 @@ def by_neighbours(evidence: Evidence, chains: list[Chain], spare: int) -> list[C
     for number, chain in enumerate(chains[1:], 1):
         lower = chains[number + 1] if number + 1 < len(chains) else None
         on_grid = clusters.grid_line(evidence, chain.start, FRAGMENTS.clusters[1]) is not None
-        # Blank bytes explain a break without any other picture.
-        on_grid &= (
-            chain.start not in evidence.sequence.firsts[:-1][evidence.stream.openers == AFTER_BLANK]
-        )
+        on_grid &= not _after_blank(evidence, chain)
         alike = _carries_on(evidence, kept[-1], chain) or (
             lower is not None and _carries_on(evidence, chain, lower)
         )
@@ -114,6 +111,11 @@ def by_neighbours(evidence: Evidence, chains: list[Chain], spare: int) -> list[C
         else:
             kept.append(chain)
     return kept
+
+
+def _after_blank(evidence: Evidence, chain: Chain) -> bool:
+    """Whether blank bytes explain the break before a chain, without any other picture."""
+    return chain.start in evidence.sequence.firsts[:-1][evidence.stream.openers == AFTER_BLANK]
 
 
 def _carries_on(evidence: Evidence, upper: Chain, lower: Chain) -> bool:
