@@ -116,7 +116,6 @@ def test_the_classifier_of_flipped_bits_learns_and_loads(code, tmp_path, monkeyp
     monkeypatch.setattr(code.hits, "CROPS_IN_A_POOL", 12)
     monkeypatch.setattr(hits, "WEIGHTS", tmp_path / "hits.npz")
     code.hits.main([str(tmp_path), "-o", str(hits.WEIGHTS), "--steps=300", "--generated=2"])
-    monkeypatch.setattr(hits, "_layers", hits._layers.__wrapped__)
     pairs = code.hits.pairs(np.random.default_rng(0), data.rocket())
     assert (hits.classify(pairs[:, 1]) > 0).mean() > 0.7
     assert (hits.classify(pairs[:, 0]) < 0).mean() > 0.7

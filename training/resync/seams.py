@@ -76,7 +76,9 @@ def far_steps(scans: list[Evidence], rounds: int) -> dict[str, float]:
                 distance = row * (1 + min(LOST_ROWS[number % len(LOST_ROWS)], total // row - 2))
                 above = np.arange(total - distance)
                 found = steps.apart(layout, above, above + distance)
-                costs.append(_misfit(found.step, found.spread, STEPS.far_freedom))
+                # Flat areas have steps of exactly zero, which would drive any spread to zero.
+                spread = np.hypot(found.spread, layout.evidence.level_steps[:, None] / 2)
+                costs.append(_misfit(found.step, spread, STEPS.far_freedom))
         return float(np.mean(costs))
 
     best = _least(cost, [getattr(STEPS, name) for name in FAR_NAMES], rounds)

@@ -6,14 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockmend.core.types import Bools
+from blockmend.formats.jpeg.resync.params import COPIES
 
-ANCHOR_BYTES = 24
-# Differences closer together than this are one dispute.
-LEAST_AGREEMENT = 4
-SHORTEST_BLANK = 8
-# Flat areas repeat a few bytes over and over, and would match anywhere.
-LEAST_VARIETY = 10
-MOST_ANCHORS = 4096
 COMPARE_BYTES = 1 << 16
 
 
@@ -31,7 +25,7 @@ def align(ours: bytes, theirs: bytes) -> tuple[list[Dispute], int]:
     """The disputes in order, and the number of bytes on which the two agree."""
     disputes: list[Dispute] = []
     at = other = 0
-    for _ in range(MOST_ANCHORS):
+    for _ in range(COPIES.most_anchors):
         same = common_prefix(ours, at, theirs, other)
         at, other = at + same, other + same
         stop, other_stop = _next_anchor(ours, at, theirs, other)
@@ -60,11 +54,14 @@ def common_prefix(ours: bytes, at: int, theirs: bytes, other: int) -> int:
 def _next_anchor(ours: bytes, at: int, theirs: bytes, other: int) -> tuple[int, int]:
     """The next place in each at which they agree again; their ends if there is none."""
     ahead = 0
-    while at + ahead + ANCHOR_BYTES <= len(ours):
-        snippet = ours[at + ahead : at + ahead + ANCHOR_BYTES]
+    while at + ahead + COPIES.anchor_bytes <= len(ours):
+        snippet = ours[at + ahead : at + ahead + COPIES.anchor_bytes]
         if theirs.startswith(snippet, other + ahead) and len(set(snippet)) > 1:
             return at + ahead, other + ahead
-        if len(set(snippet)) >= LEAST_VARIETY and (found := theirs.find(snippet, other)) >= 0:
+        if (
+            len(set(snippet)) >= COPIES.least_variety
+            and (found := theirs.find(snippet, other)) >= 0
+        ):
             return at + ahead, found
         # Steps grow with the distance, so a long stretch costs few searches.
         ahead += 4 + ahead // 8
@@ -75,7 +72,7 @@ def _split(ours: bytes, span: range, theirs: bytes, other: range, at_end: bool) 
     if len(span) != len(other) and not at_end:
         # Blank bytes are worth less than any others, even when they are more.
         blank = [
-            len(s) >= SHORTEST_BLANK and not data[s.start : s.stop].strip(b"\x00\xff")
+            len(s) >= COPIES.shortest_blank and not data[s.start : s.stop].strip(b"\x00\xff")
             for data, s in ((ours, span), (theirs, other))
         ]
         settled = blank[0] != blank[1] and span and other
@@ -84,7 +81,7 @@ def _split(ours: bytes, span: range, theirs: bytes, other: range, at_end: bool) 
     a = np.frombuffer(ours, np.uint8, length, span.start)
     b = np.frombuffer(theirs, np.uint8, length, other.start)
     blank_a, blank_b = _blank(a), _blank(b)
-    open_ = ~_long_runs(a == b, LEAST_AGREEMENT)
+    open_ = ~_long_runs(a == b, COPIES.least_agreement)
     # 0: agreed, 1: ours wins, 2: theirs wins, 3: contested.
     states = np.where(blank_b, 1, np.where(blank_a, 2, 3)) * open_
     edges = np.flatnonzero(np.diff(states, prepend=0, append=0)).tolist()
@@ -106,7 +103,9 @@ def _split(ours: bytes, span: range, theirs: bytes, other: range, at_end: bool) 
 
 
 def _blank(values: np.ndarray) -> Bools:
-    return _long_runs(values == 0, SHORTEST_BLANK) | _long_runs(values == 0xFF, SHORTEST_BLANK)
+    return _long_runs(values == 0, COPIES.shortest_blank) | _long_runs(
+        values == 0xFF, COPIES.shortest_blank
+    )
 
 
 def _long_runs(flags: Bools, shortest: int) -> Bools:

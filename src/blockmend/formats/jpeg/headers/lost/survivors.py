@@ -14,8 +14,8 @@ from blockmend.formats.jpeg.headers.spans import Span
 JUNK_RATIO, NOISE_LEVELS = 3.0, 1.5
 # A Huffman decoder that starts anywhere is in step within so many MCUs, nearly always.
 SETTLING_MCUS = 32
-# Fewer MCUs than this before the first restart marker are too few to be tinted.
-FEWEST_TINTED = 8
+# Fewer MCUs than this before the first restart marker are too few for a DC offset.
+FEWEST_UNANCHORED = 8
 # Fewer bytes than this before the data are no measure of what was lost: the start was cut off.
 SHORTEST_OVERWRITTEN = 2048
 RATE_ROWS = 4
@@ -32,7 +32,7 @@ class Survivors:
         Whether they lead to the picture's end with no fault of syntax.
     anchored : bool
         Whether the first is the picture's first.
-    tinted : int
+    unanchored : int
         How many at the start were given the levels of those below them.
     """
 
@@ -49,11 +49,11 @@ class Survivors:
         fills_rows = self.is_one_run and not self._first and len(decoded) % columns == 0
         self.anchored = span.opened or fills_rows
         self.has_restarts = bool((stream.openers >= 0).any()) and self.whole.markers_are_in_order
-        self.tinted = 0
+        self.unanchored = 0
         if self.has_restarts and not self.anchored:
-            self.tinted = max(int(decoded.firsts[1]) - self._first, 0)
-            if self.tinted < FEWEST_TINTED:
-                self._first, self.tinted = self._first + self.tinted, 0
+            self.unanchored = max(int(decoded.firsts[1]) - self._first, 0)
+            if self.unanchored < FEWEST_UNANCHORED:
+                self._first, self.unanchored = self._first + self.unanchored, 0
         self.blocks = decoded.blocks[self._first :]
         self._tint()
 
@@ -129,11 +129,11 @@ class Survivors:
         return first + int(np.append(0, np.cumsum(np.clip(gains, -0.3, 2))).argmax())
 
     def _tint(self) -> None:
-        start = max(self.tinted - self.columns, 0)
-        lower = self.blocks[start + self.columns : self.tinted + self.columns]
+        start = max(self.unanchored - self.columns, 0)
+        lower = self.blocks[start + self.columns : self.unanchored + self.columns]
         upper = self.blocks[start : start + len(lower)]
         for channel, steps in enumerate(self.whole.steps if len(lower) else []):
             above, below = (Rims.of(part, self.grid, steps, channel) for part in (upper, lower))
             offset = round(np.median((below.top - above.bottom).mean(1)) * BLOCK / steps[0])
-            own = self.blocks[: self.tinted, self.grid.slots(channel).ravel(), 0].astype(int)
-            self.blocks[: self.tinted, self.grid.slots(channel).ravel(), 0] = own + offset
+            own = self.blocks[: self.unanchored, self.grid.slots(channel).ravel(), 0].astype(int)
+            self.blocks[: self.unanchored, self.grid.slots(channel).ravel(), 0] = own + offset
