@@ -17,6 +17,9 @@ EXTREME_BLOCKS = 200
 # Of the levels that a photograph leaves unused, this share lies below its darkest pixels.
 # One that leaves very many is a dark one.
 SHARE_BELOW, MOST_BELOW = 0.3, 15.0
+# A picture whose median lies this far up its range, as a page or snow does, lacks its blacks
+# and not its whites. Then up to this share of the unused levels lies below.
+HIGH_KEY, HIGH_KEY_BELOW = (0.5, 0.7), 0.8
 # So many blocks at the very top, flat and alike, are a burnt-out highlight.
 BURNT_BLOCKS = 12
 # The numbers for colour were fitted to 120 photographs, most of them from CID22 and CLIC 2025.
@@ -65,7 +68,11 @@ def _brightness(blocks: Array, grid: Grid, steps: Array) -> float:
     unused = WHITE - (white - black)
     if burnt.sum() >= BURNT_BLOCKS and unused < WHITE / 3:
         return WHITE - float(np.median(tops[burnt]))
-    return (min(unused * SHARE_BELOW, MOST_BELOW) if unused > 0 else unused / 2) - black
+    if unused <= 0:
+        return unused / 2 - black
+    median = float(np.median(blocks[:, :count, 0])) * steps[0] / BLOCK + MIDDLE
+    high_key = np.interp((median - black) / (white - black + 1), HIGH_KEY, (0, HIGH_KEY_BELOW))
+    return float(max(min(unused * SHARE_BELOW, MOST_BELOW), unused * high_key)) - black
 
 
 def _colour(luma: Array, chroma: Array) -> Array:
