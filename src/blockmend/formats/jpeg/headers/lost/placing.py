@@ -34,7 +34,9 @@ def place(survivors: Survivors, frame: Frame, steps: Array) -> Rebuilt:
         return _searched(survivors, frame, steps)
     picture, grid = Picture.blank(frame, tuple(steps)), frame.grid
     picture.put(slice(lost, None), survivors.blocks)
-    picture.adjusted = np.arange(*(len(grid.channels) * n for n in (lost, lost + survivors.tinted)))
+    picture.adjusted = np.arange(
+        lost * len(grid.channels), (lost + survivors.unanchored) * len(grid.channels)
+    )
     size = f"{grid.mcu_width:.0f}x{grid.mcu_height:.0f}"
     last_row = min(-(-lost // grid.columns) * int(grid.mcu_height), frame.height) - 1
     return Rebuilt(
