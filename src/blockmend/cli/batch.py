@@ -18,6 +18,7 @@ from blockmend.cli.collector import collect_later
 from blockmend.cli.compiling import announce_compiling
 from blockmend.cli.quiet import silence_libraries
 from blockmend.concealment import registry as methods
+from blockmend.concealment.network import session
 from blockmend.concealment.temporal import registry as video_methods
 from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.types import ReadOptions
@@ -72,6 +73,8 @@ def mend_job(
     """A job that saves pictures, once the options that would fail every file are ruled out."""
     one_picture = is_one_file(paths) and not is_video(paths[0])
     (methods.find if one_picture else video_methods.require)(method)
+    if not session.has_runtime():
+        terminal.complain(session.PLAINER_FILL)
     outputs = Destination.of(output, paths, REPAIRED)
     masks = None if mask_out is None else Destination.of(mask_out, paths, MASK)
     if masks and masks.file and one_picture:

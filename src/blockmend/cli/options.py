@@ -5,9 +5,15 @@ from typing import Annotated
 
 import typer
 
+from blockmend.cli.wildcards import expanded
+
 Inputs = Annotated[
     list[Path],
-    typer.Argument(help="Pictures, or folders to search.", readable=False),
+    typer.Argument(
+        help="Pictures, patterns such as *.jpg, or folders to search.",
+        readable=False,
+        callback=expanded,
+    ),
 ]
 Output = Annotated[
     str | None,

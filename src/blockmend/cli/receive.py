@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from blockmend.cli import options, terminal
-from blockmend.core.errors import ArgumentError, FileError, naming
+from blockmend.core.errors import ArgumentError, FileError, is_closed_pipe, naming
 from blockmend.core.limits import MAX_PIXELS
 
 if TYPE_CHECKING:
@@ -252,11 +252,11 @@ class _Pipe:
         try:
             sys.stdout.buffer.write(data)
             sys.stdout.buffer.flush()
-        except BrokenPipeError:
+        except OSError as error:
+            if not is_closed_pipe(error):
+                raise FileError(f"standard output: {error.strerror}") from error
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             self._stop.set()
-        except OSError as error:
-            raise FileError(f"standard output: {error.strerror}") from error
 
 
 def _report(

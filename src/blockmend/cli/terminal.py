@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any, TextIO
 
-from blockmend.core.errors import FileError
+from blockmend.core.errors import FileError, is_closed_pipe
 from blockmend.core.text import plain, without_passwords
 
 FOUND_PROBLEMS = 1
@@ -46,7 +46,7 @@ def _write(stream: TextIO, line: str) -> None:
     except OSError as error:
         # Python flushes once more as it exits, and would complain then.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if isinstance(error, BrokenPipeError):
+        if is_closed_pipe(error):
             raise SystemExit(PIPE_CLOSED) from None
         if stream is sys.stdout:
             raise FileError(f"standard output: {error.strerror}") from error

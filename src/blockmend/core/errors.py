@@ -1,5 +1,7 @@
 """The errors that blockmend raises on purpose. Each message is one line."""
 
+import errno
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -26,6 +28,12 @@ class FileError(BlockmendError, OSError):
 
 class OutputExistsError(FileError, FileExistsError):
     """An output is already there, and replacing it was not asked for."""
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether a write failed because the reader has gone. Windows says EINVAL for that."""
+    on_windows = sys.platform == "win32"
+    return isinstance(error, BrokenPipeError) or (on_windows and error.errno == errno.EINVAL)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Writes a file so that it appears whole or not at all, and never over an input."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -9,6 +10,8 @@ from blockmend.core.errors import ArgumentError, OutputExistsError, naming
 
 UNFINISHED_PREFIX = ".blockmend-"
 _EXISTS = "already exists; use --force (force=True) to replace it"
+# How network and FUSE drives say that they have no fsync. A full disk is still an error.
+_NO_SYNC = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
 
 _unfinished: set[Path] = set()
 
@@ -46,8 +49,7 @@ def drafted(path: Path, *, force: bool = False, inputs: Iterable[Path] = ()) -> 
             draft.touch(exist_ok=False)
         yield draft
         with naming(path):
-            with draft.open("r+b") as file:
-                os.fsync(file.fileno())
+            _sync(draft)
             _publish(draft, path, force)
     finally:
         _remove(draft)
@@ -59,6 +61,15 @@ def remove_unfinished() -> None:
         _remove(draft)
 
 
+def _sync(draft: Path) -> None:
+    with draft.open("r+b") as file:
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in _NO_SYNC:
+                raise
+
+
 def _publish(draft: Path, path: Path, force: bool) -> None:
     if not force:
         # A link, unlike a rename, fails if someone else took the name meanwhile.
@@ -68,7 +79,8 @@ def _publish(draft: Path, path: Path, force: bool) -> None:
         except FileExistsError:
             raise OutputExistsError(_EXISTS) from None
         except OSError:  # Memory cards have no links.
-            pass
+            if os.path.lexists(path):
+                raise OutputExistsError(_EXISTS) from None
     draft.replace(path)
 
 

@@ -5,10 +5,13 @@ import os
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.limits import require_file_size
+from blockmend.core.types import Array
 
-Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
+Source = str | os.PathLike[str] | bytes | bytearray | memoryview | Array | IO[bytes]
 
 STREAM_CHUNK_BYTES = 1 << 20
 
@@ -22,6 +25,8 @@ def path_of(source: Source) -> Path | None:
 def read_source(source: Source) -> bytes:
     """All of a source. An open file is read from where it stands, and left open."""
     with naming(path_of(source)):
+        if isinstance(source, np.ndarray):
+            source = _bytes_in(source)
         if isinstance(source, bytes | bytearray | memoryview):
             require_file_size(memoryview(source).nbytes)
             return bytes(source)
@@ -36,6 +41,16 @@ def read_source(source: Source) -> bytes:
                 f"expected a path, bytes or an open file, not {type(source).__name__}"
             )
         return _read_stream(source)
+
+
+def _bytes_in(array: Array) -> memoryview:
+    """Older versions of `cv2.imencode` give one column."""
+    if array.dtype != np.uint8 or array.shape not in ((array.size,), (array.size, 1)):
+        raise ArgumentError(
+            f"expected a file's bytes in a one-dimensional uint8 array, not {array.dtype} of shape"
+            f" {array.shape}; `conceal` takes pixels"
+        )
+    return array.data
 
 
 def _read_stream(file: IO[bytes]) -> bytes:

@@ -39,7 +39,7 @@ def repair(
     Parameters
     ----------
     source : path, bytes or open file
-        The format is told from the content.
+        The format is told from the content. Bytes may be a one-dimensional uint8 array.
     method : str
         A name that `blockmend methods` lists.
     reference : path, bytes or open file, optional

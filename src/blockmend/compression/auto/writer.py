@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-import mozjpeg_lossless_optimization
 import numpy as np
 
 from blockmend.compression import jpeg_file, names
@@ -72,6 +71,10 @@ def step_for(quality: float) -> float:
 
 def with_best_scans(jpeg: bytes) -> bytes:
     """The same coefficients in progressive scans, if that is smaller."""
+    try:
+        import mozjpeg_lossless_optimization
+    except ImportError:  # It has no wheel for Windows on ARM.
+        return jpeg
     return min(jpeg, bytes(mozjpeg_lossless_optimization.optimize(jpeg)), key=len)
 
 

@@ -1,12 +1,13 @@
 """The method `auto`: the fill by rays, corrected by the network."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from blockmend.concealment.damaged import Damaged
 from blockmend.concealment.network import session
-from blockmend.concealment.network.inputs import LOST, STRIDE, network_input
+from blockmend.concealment.network.inputs import ESTIMATE, LOST, STRIDE, network_input
 from blockmend.concealment.network.wide import fill_by_network
 from blockmend.concealment.rays import COLOURS
 from blockmend.core.types import Floats
@@ -38,6 +39,9 @@ def predict(window: Damaged, weights: Path) -> Floats:
 
 def _run(planes: Floats, weights: Path) -> Floats:
     """Sides that the network cannot halve are made up with lost pixels."""
+    if not session.has_runtime():
+        warnings.warn(session.PLAINER_FILL, RuntimeWarning, stacklevel=1)
+        return planes[ESTIMATE]
     height, width = planes.shape[1:]
     if height % STRIDE or width % STRIDE:
         planes = np.pad(planes, ((0, 0), (0, -height % STRIDE), (0, -width % STRIDE)), "edge")

@@ -1,17 +1,28 @@
 """Runs the shipped networks on ONNX Runtime."""
 
+import functools
+import importlib.util
 import os
 import threading
 from pathlib import Path
 from typing import Any
 
+from blockmend.core.errors import BlockmendError
 from blockmend.core.types import Floats
 
 WEIGHTS = Path(__file__).with_name("weights.onnx")
 WIDE_WEIGHTS = Path(__file__).with_name("wide.onnx")
+NO_RUNTIME = "ONNX Runtime is not installed"
+PLAINER_FILL = f"{NO_RUNTIME}, so holes are filled without the network, and less well"
 
 _lock = threading.Lock()
 _sessions: dict[Path, Any] = {}
+
+
+@functools.cache
+def has_runtime() -> bool:
+    """It has no wheel for some systems, where blockmend installs without it."""
+    return importlib.util.find_spec("onnxruntime") is not None
 
 
 def run(planes: Floats, weights: Path) -> Floats:
@@ -25,6 +36,8 @@ def run(planes: Floats, weights: Path) -> Floats:
 
 def open_session(path: Path) -> Any:
     """A session that works in its caller's thread: a pool of its own would not survive a fork."""
+    if not has_runtime():
+        raise BlockmendError(f"{NO_RUNTIME}, and this scheme needs it")
     # Its official builds report usage over the network unless this is set before they load.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime

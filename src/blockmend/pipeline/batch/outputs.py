@@ -45,7 +45,10 @@ class Destination:
         if os.path.lexists(place) and not is_folder(place):
             raise ArgumentError(f"{place}: is a file, but these inputs need a folder")
         tops = [_absolute(path if is_folder(path) else path.parent) for path in inputs]
-        base = Path(os.path.commonpath(tops))
+        try:
+            base = Path(os.path.commonpath(tops))
+        except ValueError:
+            raise ArgumentError(f"{place}: cannot mirror inputs on several drives") from None
         real = Path(os.path.realpath(place))
         if real == base.resolve():
             return cls(tag)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from blockmend.formats.atomic import UNFINISHED_PREFIX
 from blockmend.pipeline.batch.candidates import picture_name
+from blockmend.pipeline.batch.litter import is_bin, is_litter
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ def _walk_folder(top: Path, claimed: set[Path]) -> Iterator[Entry]:
         try:
             files, subfolders = _names_in(folder)
         except OSError as error:
-            yield Entry(folder, named=True, error=str(error.strerror))
+            in_bin = any(map(is_bin, folder.relative_to(top).parts))
+            if not (in_bin and isinstance(error, PermissionError)):
+                yield Entry(folder, named=True, error=str(error.strerror))
             continue
         shared = _repeated(map(_stem, files))
         for name in files:
@@ -74,7 +77,10 @@ def _names_in(folder: Path) -> tuple[list[str], list[str]]:
     subfolders: list[str] = []
     with os.scandir(folder) as children:
         for child in children:
-            if is_folder(Path(child)) if child.is_symlink() else child.is_dir():
+            nested = is_folder(Path(child)) if child.is_symlink() else child.is_dir()
+            if is_litter(child.name, folder=nested):
+                continue
+            if nested:
                 subfolders.append(child.name)
             elif not child.name.startswith(UNFINISHED_PREFIX):
                 files.append(child.name)

@@ -5,6 +5,7 @@ import itertools
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -26,6 +27,8 @@ CONTEXT = multiprocessing.get_context("spawn")
 DIED = "the process that worked on it died, perhaps for lack of memory"
 # With a process for each core, more threads in the maths libraries only get in the way.
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# ProcessPoolExecutor refuses more there.
+MOST_WORKERS_ON_WINDOWS = 61
 
 _work: Work
 
@@ -39,6 +42,8 @@ def run(
     work: Work, entries: Iterable[Entry], workers: int, prepare: Callable[[], None]
 ) -> Generator[list[Outcome], None, None]:
     """The outcomes of each file. `prepare` is called once in each process that does work."""
+    if sys.platform == "win32":
+        workers = min(workers, MOST_WORKERS_ON_WINDOWS)
     batches = batched(entries)
     first = list(itertools.islice(batches, workers))
     batches = itertools.chain(first, batches)
