@@ -18,7 +18,7 @@ EXTREME_BLOCKS = 200
 # One that leaves very many is a dark one.
 SHARE_BELOW, MOST_BELOW = 0.3, 15.0
 # A picture whose median lies this far up its range, as a page or snow does, lacks its blacks
-# and not its whites. Then up to this share of the unused levels lies below.
+# and not its whites. Then up to this share of the further unused levels lies below.
 HIGH_KEY, HIGH_KEY_BELOW = (0.5, 0.7), 0.8
 # So many blocks at the very top, flat and alike, are a burnt-out highlight.
 BURNT_BLOCKS = 12
@@ -72,7 +72,9 @@ def _brightness(blocks: Array, grid: Grid, steps: Array) -> float:
         return unused / 2 - black
     median = float(np.median(blocks[:, :count, 0])) * steps[0] / BLOCK + MIDDLE
     high_key = np.interp((median - black) / (white - black + 1), HIGH_KEY, (0, HIGH_KEY_BELOW))
-    return float(max(min(unused * SHARE_BELOW, MOST_BELOW), unused * high_key)) - black
+    return (
+        float(max(min(unused * SHARE_BELOW, MOST_BELOW), (unused - MOST_BELOW) * high_key)) - black
+    )
 
 
 def _colour(luma: Array, chroma: Array) -> Array:
