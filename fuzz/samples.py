@@ -7,6 +7,7 @@ from pathlib import Path
 
 import av
 import coded_sender
+import heic_samples
 import numpy as np
 import rtp_sender
 import ssdv_sender
@@ -44,6 +45,19 @@ def jpeg() -> list[bytes]:
         saved("JPEG", subsampling="4:2:2", restart_marker_blocks=2, icc_profile=bytes(40)),
         saved("JPEG", subsampling="4:4:4", exif=with_preview),
         saved("MPO", save_all=True, append_images=[Image.fromarray(PHOTO[:16, :16])]),
+    ]
+
+
+def heic() -> list[bytes]:
+    photo, deep = CAT[:120, 140:260], PHOTO.astype(np.uint16) * 257
+    exif = Image.Exif()
+    exif[274] = 6
+    tiled = heic_samples.heic(photo, tile_size=64, thumbnails=[64], exif=exif.tobytes(), quality=35)
+    return [
+        tiled,
+        heic_samples.index_last(heic_samples.heic(photo[..., 0], wavefronts=False, tile_size=64)),
+        heic_samples.heic(np.dstack([PHOTO, PHOTO[..., 0]])[:61, :75], xmp=b"<x/>", quality=35),
+        heic_samples.heic(deep, "RGB;16", x265={"slices": "2"}, quality=35),
     ]
 
 

@@ -69,6 +69,18 @@ def _repair_and_open(data: bytes) -> None:
                 image.load()
 
 
+def _repair_to_intact(data: bytes) -> None:
+    """Its first sample is its reference, and what is saved has no damage left."""
+    reference = TARGETS["heic"].samples[0]
+    result = blockmend.repair(data, method="fast", max_pixels=MAX_PIXELS, reference=reference)
+    if result.format == "heic" and result.status != "unchecked":
+        assert result.image.shape[:2] == result.mask.shape, "the mask does not fit"
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(Path(folder, "out.png"))
+            result.save(path := Path(folder, "out"))
+            assert blockmend.check(path).status == "intact", "the repair is damaged"
+
+
 def _repair_with_and_without_reference(data: bytes) -> None:
     _repair(data, reference=TARGETS["headers"].samples[0] if len(data) % 3 == 0 else None)
 
@@ -139,6 +151,7 @@ TARGETS = {
     "headerless": Target(mishaps.headerless, _repair_with_and_without_reference),
     "copies": Target(_pairs, _repair_with_help),
     "jpeg2000": Target(samples.jpeg2000, _repair),
+    "heic": Target(samples.heic, _repair_to_intact),
     "ssdv": Target(samples.ssdv, _repair),
     "ssdv-contents": Target(samples.ssdv_contents, _repair_with_checksums),
     "mjpeg": Target(samples.mjpeg, _repair),

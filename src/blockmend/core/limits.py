@@ -12,6 +12,11 @@ PACKETS_OF_ANY_FILE, PACKETS_A_BYTE = 100_000, 16
 MAX_BLOCK_LAYERS = 50_000_000
 # A picture of tiles or rows that is larger than this needs one pixel left in so many.
 PIXELS_OF_ANY_FILE, PIXELS_TO_EACH_LEFT = 1 << 22, 64
+# Of a HEIC file: the boxes in one box, the pixels of all its pictures (an HEVC block of 32x32 takes
+# a bit at least), and how often items may share their bytes.
+MAX_BOXES = 100_000
+HEIC_PIXELS_OF_ANY_FILE, HEIC_PIXELS_A_BYTE = 1 << 22, 8 * 32 * 32
+HEIC_PICTURES_OF_FULL_SIZE, HEIC_USES_OF_A_BYTE = 4, 16
 # Of wrappers and text encodings around a picture: how many, and how far they may unpack.
 MAX_LAYERS = 4
 MAX_GROWTH, UNPACKED_OF_ANY_FILE = 32, 1 << 26

@@ -10,6 +10,7 @@ from blockmend.core.streams import Account, ChooseMethod, Recording, Saving, Vid
 from blockmend.core.types import ReadOptions, Received
 from blockmend.formats.diagnosis.other_kinds import other_kind
 from blockmend.formats.diagnosis.remains import ruined_as_text, why_no_picture
+from blockmend.formats.heic import signature as heic
 from blockmend.formats.raster.signatures import format_of
 from blockmend.formats.transit import in_place, layers
 from blockmend.formats.transit.unwrapped import Unwrapped
@@ -61,6 +62,7 @@ class Payload(Protocol):
 READERS = {
     "jpeg2000": "jpeg2000.reader",
     "raster": "raster.reader",
+    "heic": "heic.reader",
     "jpeg": "jpeg.reader",
     "ssdv": "ssdv.reader",
 }
@@ -78,7 +80,9 @@ PAYLOADS = {
 HEAD_BYTES = 1 << 17
 
 _SUFFIXES = ".jpg .jpeg .jpe .jfif .mpo .jp2 .j2k .j2c .jpc .jpf .jpx .ssdv .png .tif .tiff .bmp"
-PICTURE_SUFFIXES = frozenset(f"{_SUFFIXES} .gif .webp .pbm .pgm .ppm .pnm .avif".split())
+PICTURE_SUFFIXES = frozenset(
+    (*f"{_SUFFIXES} .gif .webp .pbm .pgm .ppm .pnm .avif".split(), *heic.SUFFIXES)
+)
 
 
 def find_reader(data: bytes) -> Reader | None:
@@ -117,17 +121,21 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
 
 def layers_of(data: bytes) -> tuple[layers.Layer, ...]:
     """The wrappers and encodings around a picture that starts with `data`."""
-    if format_of(data) or other_kind(data):
+    if _has_signature(data) or other_kind(data):
         return ()
     # SSDV has no signature, and its packets are found under a prefix as they stand.
     has_packets = _load("ssdv").recognises
     return layers.find_layers(
         data,
         lambda inner: (
-            bool(format_of(inner))
+            _has_signature(inner)
             or (not inner.isascii() and has_packets(inner) and not has_packets(data))
         ),
     )
+
+
+def _has_signature(data: bytes) -> bool:
+    return bool(format_of(data)) or heic.has_brand(data)
 
 
 def _read_bare(data: bytes, options: ReadOptions) -> Iterator[Received]:

@@ -15,7 +15,7 @@ from blockmend.formats.raster.picture import Raster
 from blockmend.formats.registry import PICTURE_SUFFIXES
 
 # These name other formats, so a JPEG under such a name would mislead.
-UNWRITTEN_SUFFIXES = frozenset((".heic", ".heif", ".jxl", ".dng", ".pdf", ".psd", ".svg"))
+UNWRITTEN_SUFFIXES = frozenset((".jxl", ".dng", ".pdf", ".psd", ".svg"))
 
 
 @dataclass(frozen=True)

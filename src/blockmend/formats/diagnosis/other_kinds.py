@@ -45,7 +45,7 @@ _KINDS = (
     (rb"PK(?:\x03\x04|\x05\x06)", "a ZIP archive or an office document", _RENAME),
     (rb"Rar!\x1a\x07|7z\xbc\xaf\x27\x1c|\x28\xb5\x2f\xfd|.{257}ustar", "an archive", _RENAME),
     (rb"\xd0\xcf\x11\xe0\xa1\xb1", "an old office document or a Thumbs.db", _RENAME),
-    (rb"....ftyp(?:hei[cx]|mif1|msf1)", "a HEIC picture", _RENAME),
+    (rb"....ftyp(?:mif[12]|msf1)", "a HEIF file with neither HEVC nor AV1 in it", _RENAME),
     (rb"\0\0\0\x0cJXL ", "a JPEG XL picture", _RENAME),
     (rb"8BPS\0[\x01\x02]", "a Photoshop document", _RENAME),
     (rb"....ftypcrx |FUJIFILMCCD|IIR[OS]|IIU\0|II\x1a\0\0\0HEAP", "a camera's raw file", _RENAME),

@@ -47,16 +47,18 @@ class Decoded:
 
 
 class Decoder:
-    """It conceals nothing: what no slice covers keeps what its buffer held, at first zeros."""
+    """It conceals nothing: what no slice covers keeps what its buffer held, at first zeros.
 
-    def __init__(self, syntax: Syntax, *, filters: bool = True) -> None:
+    A `strict` one gives no picture where it meets an error.
+    """
+
+    def __init__(self, syntax: Syntax, *, filters: bool = True, strict: bool = False) -> None:
         self._syntax = syntax
         self._sets: tuple[bytes, ...] = ()
         self.context = pyav().CodecContext.create(syntax.name, "r")
-        self.context.options, self.context.thread_count = (
-            _OPTIONS | ({} if filters else {"skip_loop_filter": "all"}),
-            1,
-        )
+        options = _OPTIONS | ({} if filters else {"skip_loop_filter": "all"})
+        self.context.options = options | ({"err_detect": "explode"} if strict else {})
+        self.context.thread_count = 1
         self._flush = [joined([END_OF_SEQUENCE])] if syntax.name == "h264" else []
         if self._flush:
             self.context.reorder_depth = _WAITING_PICTURES

@@ -114,6 +114,18 @@ def read_sps(nal: bytes) -> Sps:
     )  # fmt: skip
 
 
+def taller(nal: bytes, rows: int) -> bytes:
+    """A sequence parameter set for pictures with so many more rows of pixels."""
+    bits = Bits(nal[2:])
+    _skip_profiles(bits, bits.take(8) >> 1 & 7)
+    bits.golomb()
+    bits.take(bits.golomb() == 3)
+    bits.golomb()
+    before, height = bits.since(0), bits.golomb()
+    rest = bits.text[bits.at :].rstrip("0")[:-1]
+    return nal[:2] + escaped(closed(before + golomb(height + rows) + rest))
+
+
 def _skip_profiles(bits: Bits, layers: int) -> None:
     bits.take(_PROFILE_BITS + _LEVEL_BITS)
     sizes = [_PROFILE_BITS * bits.flag() + _LEVEL_BITS * bits.flag() for _ in range(layers)]

@@ -1,9 +1,10 @@
 """HEVC's slice headers (ITU-T H.265, 7.3.6)."""
 
+import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from blockmend.formats.nal.bits import Bits, HeaderError
+from blockmend.formats.nal.bits import Bits, HeaderError, escaped, unescaped
 from blockmend.formats.nal.hevc_sets import MOST_REFERENCES, Pps, Sps, read_references, tile_scan
 from blockmend.formats.nal.syntax import Slice
 
@@ -59,9 +60,12 @@ def read_slice(nal: bytes, sequences: Mapping[int, Sps], pictures: Mapping[int, 
         numbers, long_term = _read_numbers(bits, found, sps)
     if found.kind != "I" and (unit >= FIRST_ENTRY or not numbers.used):
         raise HeaderError
-    _read_rest(bits, found, sps, pps, numbers)
+    sizes = _read_rest(bits, found, sps, pps, numbers)
     if not bits.flag() or bits.take(-bits.at % 8):
         raise HeaderError
+    if sizes:
+        header = escaped(unescaped(nal[:_MOST_HEADER_BYTES])[: 2 + bits.at // 8])
+        found.entries = tuple(itertools.accumulate(sizes, initial=len(header)))[1:]
     found.own = Parts(sps, pps, numbers, long_term)
     found.picture = unit, found.order
     found.is_idr, found.is_entry = FIRST_ENTRY <= unit <= IDR, unit >= FIRST_ENTRY
@@ -95,7 +99,8 @@ def _read_numbers(bits: Bits, found: Slice, sps: Sps) -> tuple[Numbers, tuple[st
     return Numbers(found.nal[:2], shared, used, sps.has_temporal_motion and bits.flag()), long_term
 
 
-def _read_rest(bits: Bits, found: Slice, sps: Sps, pps: Pps, numbers: Numbers) -> None:
+def _read_rest(bits: Bits, found: Slice, sps: Sps, pps: Pps, numbers: Numbers) -> list[int]:
+    """Up to the end of the header. It gives the bytes between the entry points."""
     has_chroma, is_b = sps.layout.chroma_format > 0, found.kind == "B"
     offsets_samples = bits.take((1 + has_chroma) * sps.has_sao)
     counts = [] if found.kind == "I" else list(pps.references[: 1 + is_b])
@@ -120,7 +125,10 @@ def _read_rest(bits: Bits, found: Slice, sps: Sps, pps: Pps, numbers: Numbers) -
         deblocks = not bits.flag()
         bits.skip_golombs(2 * deblocks)
     bits.take(pps.filters_across and bool(offsets_samples or deblocks))
+    sizes = []
     if pps.has_entry_points and (entries := bits.golomb(found.layout.blocks)):
-        bits.take(entries * (1 + bits.golomb(31)))
+        width = 1 + bits.golomb(31)
+        sizes = [1 + bits.take(width) for _ in range(entries)]
     if pps.has_extension:
         bits.take(8 * bits.golomb(256))
+    return sizes

@@ -28,31 +28,31 @@ def lost_blocks(syntax: Syntax, sets: tuple[bytes, ...], slices: list[Slice]) ->
     """For each block, by its address, whether no sound data covers it."""
     layout = slices[0].layout
     lost = np.ones(layout.blocks, bool)
-    decode = functools.partial(_decoded, syntax, sets, slices)
+    decode = functools.partial(decoded, syntax, sets, slices)
     first = decode(functools.partial(_with_junk, LIKELY_JUNK))
     if first is None:
         return lost
-    unread = _in_order(_untouched(first, layout), slices[0])
+    unread = in_order(untouched(first, layout), slices[0])
     unsure = np.zeros_like(lost)
     # Within a last block, two kinds of junk may by chance come to the same.
     for junk in (UNLIKELY_JUNK, MIXED_JUNK) if any(one.doubtful for one in slices) else ():
         if not unsure.any():
             second = decode(functools.partial(_with_junk, junk))
-            unsure = _in_order(_differing(first, second, layout), slices[0])
+            unsure = in_order(differing(first, second, layout), slices[0])
 
     @functools.cache
     def heeds_tail() -> Bools:
         others = (
-            decode(functools.partial(_with_tail, junk)) for junk in (LIKELY_JUNK, UNLIKELY_JUNK)
+            decode(functools.partial(with_tail, junk)) for junk in (LIKELY_JUNK, UNLIKELY_JUNK)
         )
-        return _in_order(np.any([_differing(first, one, layout) for one in others], 0), slices[0])
+        return in_order(np.any([differing(first, one, layout) for one in others], 0), slices[0])
 
     ends = [*(one.address for one in slices[1:]), layout.blocks]
     for one, end in zip(slices, ends, strict=True):
         span = slice(one.address, end)
-        count = _leading(~unread[span])
+        count = leading(~unread[span])
         if one.doubtful and unsure[span].any():
-            count = min(count, _leading(~unsure[span]))
+            count = min(count, leading(~unsure[span]))
         elif count < end - one.address and not heeds_tail()[span].any():
             count = max(count - UNNOTICED_PIXELS // (layout.block[0] * layout.block[1]), 0)
         lost[one.address : one.address + count] = False
@@ -71,22 +71,27 @@ def _with_junk(junk: bytes, one: Slice) -> bytes:
     return one.nal + junk * one.doubtful
 
 
-def _with_tail(junk: bytes, one: Slice) -> bytes:
-    return one.nal[:-TAIL_BYTES].rstrip(b"\0") + junk
+def with_tail(junk: bytes, one: Slice, count: int = TAIL_BYTES) -> bytes:
+    return one.nal[: -count or None].rstrip(b"\0") + junk
 
 
-def _in_order(blocks: Array, like: Slice) -> Array:
+def in_order(blocks: Array, like: Slice) -> Array:
     return blocks.ravel()[list(like.scan)] if like.scan else blocks.ravel()
 
 
-def _leading(flags: Bools) -> int:
+def leading(flags: Bools) -> int:
     return len(flags) if flags.all() else int(flags.argmin())
 
 
-def _decoded(
-    syntax: Syntax, sets: tuple[bytes, ...], slices: list[Slice], change: Callable[[Slice], bytes]
+def decoded(
+    syntax: Syntax,
+    sets: tuple[bytes, ...],
+    slices: list[Slice],
+    change: Callable[[Slice], bytes],
+    *,
+    strict: bool = False,
 ) -> Decoded | None:
-    decoder, like = Decoder(syntax, filters=False), slices[0]
+    decoder, like = Decoder(syntax, filters=False, strict=strict), slices[0]
     soiled = _soiled(decoder, syntax, sets, like) if like.layout.may_be_zero else None
     # It gets noise to predict from, on which a change of motion shows too.
     held = [decoder.decode(sets, syntax.stand_in(one, like), like.layout) for one in _before(like)]
@@ -125,7 +130,7 @@ def _noise(shape: tuple[int, int]) -> Array:
     return np.random.default_rng(0).integers(64, 192, shape, np.uint8)
 
 
-def _untouched(picture: Decoded, layout: Layout) -> Bools:
+def untouched(picture: Decoded, layout: Layout) -> Bools:
     """Unless it is grey or RGB, no real pixel is zero in all planes."""
     if layout.may_be_zero:
         luma = picture.planes[0]
@@ -141,7 +146,7 @@ def _untouched(picture: Decoded, layout: Layout) -> Bools:
     return blank
 
 
-def _differing(first: Decoded, second: Decoded | None, layout: Layout) -> Bools:
+def differing(first: Decoded, second: Decoded | None, layout: Layout) -> Bools:
     if second is None:
         return np.ones(layout.grid, bool)
     pairs = zip(first.planes, second.planes, strict=True)
@@ -152,6 +157,7 @@ def _any_in_blocks(flags: Bools, layout: Layout) -> Bools:
     """For a plane of any size."""
     (rows, columns), (height, width) = layout.grid, flags.shape
     wide, high = layout.block[0] * width // layout.width, layout.block[1] * height // layout.height
-    padded = np.pad(flags, [(0, rows * high - height), (0, columns * wide - width)])
-    lines = padded.reshape(rows, high, -1).any(1)
+    if flags.shape != (rows * high, columns * wide):
+        flags = np.pad(flags, [(0, rows * high - height), (0, columns * wide - width)])
+    lines = flags.reshape(rows, high, -1).any(1)
     return np.asarray(lines.reshape(rows, columns, wide).any(2))

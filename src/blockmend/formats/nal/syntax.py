@@ -79,6 +79,8 @@ class Slice:
     """HEVC's pictures to keep: how far off each is in order, and whether this one uses it."""
     scan: tuple[int, ...] | None = None
     """With tiles, the place in the picture of the block at each address."""
+    entries: tuple[int, ...] = ()
+    """Where in `nal` each of HEVC's wavefront rows or tiles starts, after the first."""
     own: Any = None
     """What only its `Syntax` understands."""
     doubtful: bool = False

@@ -64,7 +64,8 @@ def _end_of_sound(found: list[Located], first_harmed: int | None) -> int:
 def _squeezed(harmed: list[Located], missing: int) -> list[Located]:
     """The harmed parts before a shift. The first lost its end, and the others are gone."""
     end = harmed[-1].part.end - missing
-    sizes = [max(end - harmed[0].part.start, 0)] + [0] * (len(harmed) - 1)
+    first = max(end - harmed[0].part.start, 0)
+    sizes = [min(first, harmed[0].part.size) if missing > 0 else first] + [0] * (len(harmed) - 1)
     return [
         replace(one, part=replace(one.part, size=size), missing=one.part.size - size)
         for one, size in zip(harmed, sizes, strict=True)

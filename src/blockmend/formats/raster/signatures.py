@@ -10,7 +10,7 @@ _SIGNATURES = {
     "gif": rb"GIF8[79]a",
     "webp": rb"RIFF....WEBP",
     "ppm": rb"P[1-6]\s+(#[^\n]*\n\s*)*\d+\s+\d+\s",
-    "avif": rb"....ftypavi[fs]",
+    "avif": rb"....ftyp(avi[fs]|mif1(....){1,8}avif)",
     "jpeg": rb"\xff\xd8\xff",
     "jpeg2000": rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  \r\n\x87\n",
 }

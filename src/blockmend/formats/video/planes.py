@@ -110,7 +110,7 @@ class Planes:
     def spoilt_by(self, lost: Bools) -> Bools:
         """The lost pixels, and those that share their chroma."""
         down, across = self._factors(self._planes[-1])
-        coarse = _pooled(lost, down, across) > 0
+        coarse = pooled(lost, down, across) > 0
         return coarse.repeat(across, 1).repeat(down, 0)[: len(lost), : lost.shape[1]]
 
     def paint(self, colours: Array, lost: Bools) -> None:
@@ -118,15 +118,15 @@ class Planes:
         matrix, offset = self._coding()
         for plane, row, base in zip(self._planes, matrix.astype(np.float32), offset, strict=True):
             factors = self._factors(plane)
-            wanted = _pooled(lost, *factors) > 0
-            values = _pooled(colours @ row, *factors)[wanted] + base
+            wanted = pooled(lost, *factors) > 0
+            values = pooled(colours @ row, *factors)[wanted] + base
             plane[wanted] = np.rint(values).clip(0, (1 << self._bits) - 1)
 
     def blacken(self, lost: Bools) -> None:
         self.paint(np.zeros((*self.shape, len(self._planes)), np.float32), lost)
 
 
-def _pooled(plane: Array, down: int, across: int) -> Array:
+def pooled(plane: Array, down: int, across: int) -> Array:
     if down == across == 1:
         return plane
     plane = np.pad(plane, [(0, -len(plane) % down), (0, -plane.shape[1] % across)], "edge")

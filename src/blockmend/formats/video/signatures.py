@@ -4,7 +4,7 @@ import re
 
 _SIGNATURES = {
     "avi": rb"RIFF....AVI ",
-    "mov": rb"....(ftyp(?!avi[fs]|hei[cx]|mif1|crx )|moov|mdat|wide|free)",
+    "mov": rb"....(ftyp(?!avi[fs]|hei[cxms]|mif[12]|crx )|moov|mdat|wide|free)",
     "matroska": rb"\x1a\x45\xdf\xa3",
     "y4m": rb"YUV4MPEG2 ",
     "nut": rb"nut/multimedia",

@@ -1,0 +1,1 @@
+"""The boxes of a HEIC file: its index, read and written. Nothing here decodes HEVC."""
