@@ -246,7 +246,7 @@ def test_conceal_fills_under_a_mask(blockmend, invert):
 def test_conceal_finds_black_blocks_and_keeps_depth_alpha_and_text(blockmend):
     deep = np.dstack([PHOTO * ~HOLE[..., None], PHOTO[..., 0]]).astype(np.uint16) * 257
     Path("a.png").write_bytes(encode(Raster(deep, Metadata(text={"Pass": "north"})), ".png")[0])
-    assert blockmend("check", "a.png")[1][0] == "a.png: unchecked"
+    assert blockmend("check", "a.png")[1][0] == "a.png: intact"
     assert blockmend("conceal", "a.png", "--mask-out", "m.png")[0] == 0
     filled = read_raster("a.repaired.png")
     assert np.array_equal(np.array(Image.open("m.png")) > 0, HOLE)

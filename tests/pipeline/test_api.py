@@ -50,7 +50,7 @@ def test_check_and_repair_agree():
 
 
 def test_plain_pixels_are_unchecked_and_name_the_command():
-    result = blockmend.repair(encoded("PNG"))
+    result = blockmend.repair(encoded("BMP"))
     assert result.status == "unchecked"
     assert "blockmend conceal" in str(result.findings[0])
     assert np.array_equal(result.image, PHOTO)
@@ -72,9 +72,9 @@ def test_saving_never_replaces_an_input(tmp_path):
         (b"", {}, "empty"),
         (b"Dear reader," * 99, {}, "not a picture but text"),
         (INTACT, {"max_pixels": 100}, "160x128"),
-        (encoded("PNG")[:900], {}, "PNG"),
+        (encoded("BMP")[:900], {}, "BMP"),
     ],
-    ids=["empty", "text", "too large", "cut PNG"],
+    ids=["empty", "text", "too large", "cut BMP"],
 )
 @pytest.mark.parametrize("call", [blockmend.check, blockmend.repair])
 def test_an_error_names_the_file_once_and_the_cause(call, content, options, words, tmp_path):

@@ -17,6 +17,9 @@ PIXELS_OF_ANY_FILE, PIXELS_TO_EACH_LEFT = 1 << 22, 64
 MAX_BOXES = 100_000
 HEIC_PIXELS_OF_ANY_FILE, HEIC_PIXELS_A_BYTE = 1 << 22, 8 * 32 * 32
 HEIC_PICTURES_OF_FULL_SIZE, HEIC_USES_OF_A_BYTE = 4, 16
+# A TIFF or PNG that lost more than that needs a byte of file for so many of the lost pixels.
+LOST_PIXELS_A_BYTE = 1024
+MAX_TIFF_PAGES, MAX_HARMED_CHUNKS = 20_000, 10_000
 # Of wrappers and text encodings around a picture: how many, and how far they may unpack.
 MAX_LAYERS = 4
 MAX_GROWTH, UNPACKED_OF_ANY_FILE = 32, 1 << 26

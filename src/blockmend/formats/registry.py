@@ -61,6 +61,8 @@ class Payload(Protocol):
 # Formats with a sure signature come first, since they may hold a JPEG inside.
 READERS = {
     "jpeg2000": "jpeg2000.reader",
+    "png": "png.reader",
+    "tiff": "tiff.reader",
     "raster": "raster.reader",
     "heic": "heic.reader",
     "jpeg": "jpeg.reader",

@@ -109,7 +109,7 @@ def check(
         for label, received in labelled(readers.read(origin.data, options)):
             log_picture(origin.path, received)
             statuses.add(received.status)
-            findings += [replace(one, picture=label or None) for one in received.findings]
+            findings += [replace(one, picture=label or one.picture) for one in received.findings]
     return Verdict(min(statuses, key=_WORST_FIRST.index), tuple(findings), received.format)
 
 

@@ -5,13 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from blockmend.core.errors import UnreadableError
-from blockmend.core.limits import PIXELS_OF_ANY_FILE, PIXELS_TO_EACH_LEFT
+from blockmend.core.limits import LOST_PIXELS_A_BYTE, PIXELS_OF_ANY_FILE, PIXELS_TO_EACH_LEFT
 from blockmend.core.types import Array, Bools, Filler
 from blockmend.formats.parts.part import Box, Loss, mask_of
 
 # Windows lie on a grid of this many pixels, on which the methods see the same cells as in the
 # whole picture. They reach so many steps of it beyond their losses.
 GRID, MARGIN = 128, 2
+
+# A small copy of the whole picture; or what makes a guide from a window, its pixels and its mask.
+Preview = Array | Callable[[Box, Array, Bools], Array | None] | None
 
 
 def require_enough(losses: Sequence[Loss], shape: Sequence[int]) -> None:
@@ -31,8 +34,14 @@ def require_pixels_left(left: int, shape: Sequence[int]) -> None:
         )
 
 
+def require_bytes_for(lost: int, file_bytes: int) -> None:
+    """Refuse to invent very many pixels for a small file, however well its rest is compressed."""
+    if lost > max(PIXELS_OF_ANY_FILE, LOST_PIXELS_A_BYTE * file_bytes):
+        raise UnreadableError(f"it lost {lost:,} pixels, too many for its {file_bytes:,} bytes")
+
+
 def fill_in_place(
-    pixels: Array, losses: Sequence[Loss], fill: Filler, preview: Array | None = None
+    pixels: Array, losses: Sequence[Loss], fill: Filler, preview: Preview = None
 ) -> None:
     """Complete a picture that is in memory. `preview` is a small copy of all of it."""
     windows = filled_windows(losses, pixels.shape, lambda box: pixels[box.slices()], fill, preview)
@@ -46,7 +55,7 @@ def filled_windows(
     shape: Sequence[int],
     read: Callable[[Box], Array],
     fill: Filler,
-    preview: Array | None = None,
+    preview: Preview = None,
 ) -> Iterator[tuple[Box, Array, list[Loss]]]:
     """Each window, its pixels with no hole left, and the losses whose parts it is there for.
 
@@ -61,23 +70,33 @@ def filled_windows(
         near = [losses[index] for index in np.flatnonzero(meets)]
         by_channel = pixels.ndim == 3 and any(loss.part.channel is not None for loss in near)
         lost = mask_of(near, window, pixels.shape[2] if by_channel else None)
-        guide = None if preview is None else enlarged(preview, shape, window)
+        if callable(preview):
+            guide = preview(window, pixels, lost)
+        else:
+            guide = None if preview is None else enlarged(preview, shape, window)
         yield window, _filled(pixels, lost, fill, guide), own
 
 
 def enlarged(preview: Array, shape: Sequence[int], window: Box) -> Array:
     """What a small copy of a picture of that shape shows in one window, at full size."""
+    down, across = preview.shape[0] / shape[0], preview.shape[1] / shape[1]
+    edges = window.top * down, window.bottom * down, window.left * across, window.right * across
+    return resampled(preview, edges, window.shape)
+
+
+def resampled(pixels: Array, edges: Sequence[float], shape: tuple[int, int]) -> Array:
+    """What lies within a top, bottom, left and right edge, stretched to that shape."""
     from PIL import Image
 
-    down, across = preview.shape[0] / shape[0], preview.shape[1] / shape[1]
-    right = min(window.right * across, preview.shape[1])
-    box = window.left * across, window.top * down, right, min(window.bottom * down, len(preview))
-    large = np.empty((*window.shape, *preview.shape[2:]), preview.dtype)
-    for small, plane in zip(np.atleast_3d(preview).T, np.atleast_3d(large).T, strict=True):
+    top, bottom, left, right = edges
+    box = left, top, min(right, pixels.shape[1]), min(bottom, len(pixels))
+    large = np.empty((*shape, *pixels.shape[2:]), pixels.dtype)
+    for small, plane in zip(np.atleast_3d(pixels).T, np.atleast_3d(large).T, strict=True):
         image = Image.fromarray(np.ascontiguousarray(small.T, np.float32))
-        values = np.asarray(image.resize(window.shape[::-1], Image.Resampling.BICUBIC, box))
-        if preview.dtype.kind == "u":
-            values = np.rint(values).clip(0, np.iinfo(preview.dtype).max)
+        values = np.asarray(image.resize(shape[::-1], Image.Resampling.BICUBIC, box))
+        if pixels.dtype.kind != "f":
+            limits = np.iinfo(pixels.dtype)
+            values = np.rint(values, dtype=float).clip(limits.min, limits.max)
         plane.T[...] = values
     return large
 

@@ -64,6 +64,11 @@ class Part:
     def end(self) -> int:
         return self.start + self.size
 
+    @property
+    def planes(self) -> slice:
+        """Its channels."""
+        return slice(self.channel, None if self.channel is None else self.channel + 1)
+
     def bytes_in(self, data: bytes) -> bytes:
         return data[self.start : self.end]
 
@@ -116,8 +121,7 @@ def mask_of(losses: Iterable[Loss], window: Box, channels: int | None = None) ->
     for loss in losses:
         shared = loss.part.box.overlap(window)
         if shared.area:
-            one = loss.part.channel if channels else None
-            planes = slice(None) if one is None else slice(one, one + 1)
+            planes = loss.part.planes if channels else slice(None)
             mask[(*shared.slices(window), planes)] |= loss.lost[shared.slices(loss.part.box)][
                 ..., None
             ]

@@ -30,15 +30,18 @@ def read_raster(source: Source, max_pixels: int = MAX_PIXELS) -> Raster:
         return decode(read_source(source), max_pixels)
 
 
-def decode(data: bytes, max_pixels: int = MAX_PIXELS) -> Raster:
-    """The first picture in a file. Palettes and 1-bit pixels become 8-bit grey or colour."""
+def decode(data: bytes, max_pixels: int = MAX_PIXELS, *, any_numbers: bool = False) -> Raster:
+    """The first picture in a file. Palettes and 1-bit pixels become 8-bit grey or colour.
+
+    Negative samples, and those wider than 16 bits, are refused without `any_numbers`.
+    """
     name = format_of(data)
     if name is None:
         raise UnreadableError(
             "not a picture in any format that blockmend knows" if data else "the file is empty"
         )
     try:
-        raster = _plain_tiff(data, max_pixels) if name == "tiff" else None
+        raster = _plain_tiff(data, max_pixels, any_numbers) if name == "tiff" else None
         return raster or _with_pillow(data, name, max_pixels)
     except (BlockmendError, MemoryError):
         raise
@@ -122,15 +125,27 @@ def _camera_tags(tags: Image.Exif) -> bytes | None:
     return kept.tobytes() if kept else None
 
 
-def _plain_tiff(data: bytes, max_pixels: int) -> Raster | None:
+def tiff_metadata(data: bytes) -> Metadata:
+    """Of the first page, as far as it can be read."""
+    tags = Image.Exif()
+    try:
+        tags.load_from_fp(io.BytesIO(data))
+        text = {word: str(tags[tag]) for tag, word in picture.TEXT_TAGS.items() if tag in tags}
+        profile, xmp = (tags.get(tag) for tag in (picture.ICC_TAG, picture.XMP_TAG))
+        xmp = xmp.encode() if isinstance(xmp, str) else xmp
+        profile, xmp = (one if isinstance(one, bytes) else None for one in (profile, xmp))
+        return Metadata(_camera_tags(tags), profile, xmp, text)
+    except Exception:  # Pillow raises many kinds on bad tags.
+        return Metadata()
+
+
+def _plain_tiff(data: bytes, max_pixels: int, any_numbers: bool) -> Raster | None:
     """Grey, RGB or CMYK, which Pillow would cut to 8 bits or rotate; None for other kinds."""
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as file:
         page = file.pages.first
         require_pixels(page.imagewidth, page.imagelength * page.imagedepth, max_pixels)
-        tags = Image.Exif()
-        tags.load_from_fp(io.BytesIO(data))
         kinds = tifffile.PHOTOMETRIC
         plain = page.photometric in (kinds.MINISBLACK, kinds.RGB, kinds.SEPARATED)
         if not plain or page.bitspersample < 8:
@@ -140,13 +155,12 @@ def _plain_tiff(data: bytes, max_pixels: int) -> Raster | None:
         pixels = page.asarray(maxworkers=1)
         if page.axes.startswith("S"):
             pixels = np.ascontiguousarray(np.moveaxis(pixels, 0, -1))
-        text = {word: str(tags[tag]) for tag, word in picture.TEXT_TAGS.items() if tag in tags}
-        xmp = page.tags.valueof(picture.XMP_TAG)
-        xmp = xmp.encode() if isinstance(xmp, str) else xmp
-        metadata = Metadata(_camera_tags(tags), page.tags.valueof(picture.ICC_TAG), xmp, text)
         cmyk = page.photometric == kinds.SEPARATED and page.samplesperpixel == 4
         bits = page.bitspersample if 8 < page.bitspersample < 16 else None
-        return Raster(_native(pixels), metadata, cmyk, bits, "tiff", _has_more_pages(file))
+        # Heights and counts, which only a TIFF holds, stay as they are.
+        is_wide = pixels.dtype.kind in "iu" and (pixels.min() < 0 or pixels.max() > 65535)
+        pixels = pixels if is_wide and any_numbers else _native(pixels)
+        return Raster(pixels, tiff_metadata(data), cmyk, bits, "tiff", _has_more_pages(file))
 
 
 def _has_more_pages(file: Any) -> bool:

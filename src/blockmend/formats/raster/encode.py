@@ -29,6 +29,9 @@ def encode(raster: Raster, suffix: str) -> tuple[bytes, tuple[Finding, ...]]:
     require_suffix(suffix)
     dropped: list[str] = []
     try:
+        is_usual = raster.pixels.dtype.kind == "f" or raster.pixels.dtype in (np.uint8, np.uint16)
+        if not is_usual and _ENCODERS[suffix.lower()] is not _tiff:
+            raise ValueError("its samples are negative or wider than 16 bits")
         data = _ENCODERS[suffix.lower()](raster, dropped)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ArgumentError(f"cannot be saved as {suffix}: {error}; try .tif") from error

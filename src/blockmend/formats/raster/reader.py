@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received
+from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received, Status
 from blockmend.formats.raster.decode import decode
 from blockmend.formats.raster.picture import Raster
 from blockmend.formats.raster.signatures import format_of
@@ -25,24 +25,33 @@ def recognises(data: bytes) -> bool:
 
 
 def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
-    yield _Unchecked(decode(data, options.max_pixels))
+    raster = decode(data, options.max_pixels)
+    yield Sound(data, raster.format, raster.pixels.shape[:2], "unchecked", raster)
 
 
-class _Unchecked(Received):
-    def __init__(self, raster: Raster) -> None:
-        self._raster = raster
-        self.format, self.suffixes = raster.format, SUFFIXES[raster.format]
-        self.status = "unchecked"
-        self.findings = (
-            Finding(
-                "unchecked",
-                f"{raster.format.upper()} keeps no record of lost blocks;"
-                " if the picture shows black ones, `blockmend conceal` fills them",
-            ),
-        )
+class Sound(Received):
+    """A file with no fault found. Unless its `raster` is given, only a repair decodes it."""
+
+    def __init__(
+        self,
+        data: bytes,
+        name: str,
+        shape: tuple[int, ...],
+        status: Status,
+        raster: Raster | None = None,
+        problem: str | None = None,
+    ) -> None:
+        self._data, self._shape, self._raster = data, shape, raster
+        self.format, self.suffixes, self.status = name, SUFFIXES[name], status
+        problem = problem or f"{name.upper()} keeps no record of lost blocks"
+        if status == "intact":
+            problem = "its checksums hold, but cannot show what was lost before it was saved"
+        hint = "if the picture shows black blocks, `blockmend conceal` fills them"
+        self.findings = (Finding("unchecked", f"{problem}; {hint}"),)
 
     def mend(self, fill: Filler) -> Mended:
-        raster = self._raster
+        area = self._shape[0] * self._shape[1]
+        raster = self._raster or decode(self._data, area, any_numbers=True)
         return Mended(
             image=lambda: raster.pixels,
             mask=lambda: np.zeros(raster.pixels.shape[:2], bool),

@@ -1,0 +1,1 @@
+"""Reads Deflate, LZW and PackBits through damage, for TIFF and PNG."""

@@ -1,0 +1,37 @@
+"""PackBits. Any bytes decode, and after a fault the packets soon fall into step again."""
+
+import numpy as np
+
+from blockmend.core.types import Array
+from blockmend.formats.lossless.remains import Remains
+
+_NOTHING = 128
+
+
+def remains(data: bytes, size: int) -> Remains:
+    """Of harmed data that stood for `size` bytes."""
+    decoded, starts, places, at = bytearray(), [0], [0], 0
+    while at < len(data):
+        if (code := data[at]) < _NOTHING:
+            decoded += data[at + 1 : at + 2 + code]
+            at += 2 + code
+        else:
+            decoded += data[at + 1 : at + 2] * (257 - code) * (code > _NOTHING)
+            at += 1 + (code > _NOTHING)
+        starts.append(at)
+        places.append(len(decoded))
+    values = np.frombuffer(decoded, np.uint8)
+
+    def add_tail(whole: Array, fault: int) -> None:
+        # Garbage and all: only the picture shows where that ends.
+        if at == len(data) and (count := min(size, len(values)) - fault) > 0:
+            whole[size - count :] = values[len(values) - count :]
+
+    return Remains(
+        values[:size],
+        0,
+        True,
+        lambda byte: places[int(np.searchsorted(starts, byte, "right")) - 1],
+        lambda place: int(np.interp(place, places, starts)),
+        add_tail,
+    )

@@ -1,0 +1,1 @@
+"""TIFF and BigTIFF, tile by tile or strip by strip, on every page."""

@@ -1,0 +1,133 @@
+"""Parts that are JPEG streams. libjpeg tests them, and our JPEG reader mends them."""
+
+import contextlib
+import functools
+import re
+from dataclasses import replace
+
+import imagecodecs
+import numpy as np
+import simplejpeg
+
+from blockmend.core.errors import BlockmendError
+from blockmend.core.types import Array, Filler, ReadOptions, Received
+from blockmend.formats.jpeg import reader as jpeg
+from blockmend.formats.parts.part import Loss, Part
+from blockmend.formats.tiff.directory import Tag
+from blockmend.formats.tiff.harm import Fate, Harm
+from blockmend.formats.tiff.page import YCBCR, Page
+
+START, END = b"\xff\xd8", b"\xff\xd9"
+QUALITY = 95
+# Tells a decoder that the components are no luma and chroma, which a TIFF says in a tag.
+_AS_THEY_ARE = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0"
+_SCAN = re.compile(rb"\xff\xda\0[\x08\x0c\x0e]")
+
+
+def is_sound(page: Page, number: int, data: bytes) -> bool:
+    """Whether it has the part's size, and libjpeg reads it without a warning."""
+    if not data.startswith(START) or not data.rstrip(b"\0").endswith(END):
+        return False
+    with contextlib.suppress(ValueError, KeyError):
+        whole = START + page.tables + data[2:]
+        height, width, _, _ = simplejpeg.decode_jpeg_header(whole)
+        if _has_size(page, number, (height, width)):
+            colours = "CMYK" if page.channels == 4 else "GRAY"
+            simplejpeg.decode_jpeg(whole, colours, min_height=1, min_width=1, strict=True)
+            return True
+    return False
+
+
+def decoded(page: Page, number: int, data: bytes) -> Array | None:
+    stored, shown = _colours(page)
+    with contextlib.suppress(RuntimeError, ValueError):
+        whole = START + page.tables + data[2:]
+        pixels = imagecodecs.jpeg8_decode(whole, colorspace=stored, outcolorspace=shown)
+        pixels = np.atleast_3d(pixels)
+        if _has_size(page, number, pixels.shape) and pixels.shape[2] == page.channels:
+            return pixels
+    return None
+
+
+def encoded(page: Page, pixels: Array) -> bytes:
+    stored, shown = _colours(page)
+    steps = page.directory.numbers(page.data, Tag.SUBSAMPLING).tolist() or [2, 2]
+    names = {(2, 2): "420", (2, 1): "422", (1, 2): "440", (4, 1): "411"}
+    data = imagecodecs.jpeg8_encode(
+        np.ascontiguousarray(pixels),
+        QUALITY,
+        colorspace=shown,
+        outcolorspace=stored,
+        subsampling=names.get(tuple(steps), "444") if stored == "YCbCr" else "444",
+    )
+    return _as_part(page, bytes(data))
+
+
+def salvage(page: Page, part: Part, fate: Fate, sibling: bytes) -> Harm | None:
+    """None if our reader finds no fault. `sibling` is a sound part of the same size, or empty."""
+    gone, data = Loss.below(part, 0, *fate.words), fate.data
+    if not data.strip(b"\0"):
+        return Harm(gone)
+    header = sibling[: scan.end() + scan[0][-1] - 2] if (scan := _SCAN.search(sibling)) else b""
+    own = _SCAN.search(data)
+    if borrows := not (own and data.startswith(START)):
+        data = header + data[len(header) :]
+    if not data.startswith(START) or not _SCAN.search(data):
+        return Harm(gone)
+    prefix = START + _AS_THEY_ARE * (_colours(page)[0] == "RGB") + page.tables
+    if (received := _read(page, prefix + data[2:])) is None:
+        return Harm(gone)
+    if (
+        received.status != "damaged"
+        and not borrows
+        and decoded(page, part.number, data) is not None
+    ):
+        return None
+    bytes_at = [one.byte - len(prefix) + 2 for one in received.findings if one.byte is not None]
+    fault = max(min(bytes_at, default=0), 0)
+    spans = [one.rows for one in received.findings if one.rows]
+    rows = np.zeros((part.box.shape[0], 1), bool)
+    for top, bottom in spans:
+        rows[top : bottom + 1] = True
+    action = "mended as a JPEG"
+    loss = replace(gone, lost=np.broadcast_to(rows, part.box.shape), byte=part.start + fault)
+    return Harm(
+        replace(loss, action=action), finish=functools.partial(_mended, page, gone, received)
+    )
+
+
+def _read(page: Page, data: bytes) -> Received | None:
+    with contextlib.suppress(BlockmendError):
+        return next(jpeg.read(data, ReadOptions(max_pixels=page.tile[0] * page.tile[1])))
+    return None
+
+
+def _mended(page: Page, gone: Loss, received: Received, fill: Filler) -> Harm:
+    height, width = gone.part.box.shape
+    with contextlib.suppress(BlockmendError):
+        mended = received.mend(fill)
+        data = _as_part(page, mended.encode()) if mended.encode else b""
+        if (pixels := decoded(page, gone.part.number, data)) is not None:
+            return Harm(
+                replace(gone, lost=np.zeros((height, width), bool)),
+                pixels[:height, :width],
+                marked=mended.mask()[:height, :width],
+                adjusted=mended.adjusted()[:height, :width] if mended.adjusted else None,
+                data=data,
+            )
+    return Harm(gone)
+
+
+def _as_part(page: Page, data: bytes) -> bytes:
+    """A decoder keeps a part's own tables for the next, so the shared ones follow them again."""
+    return data.rpartition(END)[0] + page.tables + END
+
+
+def _has_size(page: Page, number: int, shape: tuple[int, ...]) -> bool:
+    return page.rows_of(number) <= shape[0] <= page.tile[0] and shape[1] == page.tile[1]
+
+
+def _colours(page: Page) -> tuple[str, str]:
+    """libjpeg's names for the components in the stream, and in the pixels."""
+    shown = {1: "GRAYSCALE", 3: "RGB", 4: "CMYK"}[page.channels]
+    return "YCbCr" if page.photometric == YCBCR and shown == "RGB" else shown, shown
