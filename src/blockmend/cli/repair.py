@@ -1,12 +1,14 @@
 """`blockmend repair`."""
 
+import functools
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from blockmend.cli import options
+from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.limits import MAX_PIXELS
 
 
@@ -26,6 +28,10 @@ def repair(
             "--tidy", help="Rewrite whole JPEGs that strict decoders refuse, with no loss."
         ),
     ] = False,
+    edits: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Replay corrections that `blockmend serve` saved."),
+    ] = None,
     mask_out: options.MaskOut = None,
     lossless: options.Lossless = False,
     report: Annotated[
@@ -58,8 +64,9 @@ def repair(
         ),
         lossless=lossless,
         crop=crop,
-        companions=tuple(filter(None, [reference, *(copies or ())])),
+        companions=tuple(filter(None, [reference, edits, *(copies or ())])),
         with_views=report is not None,
+        **({} if edits is None else _correcting(edits, paths)),
     )
     batch.run(
         job,
@@ -70,3 +77,18 @@ def repair(
         bad=("failed",),
         report=report,
     )
+
+
+def _correcting(file: Path, paths: list[Path]) -> dict[str, Any]:
+    """The fields of a job that makes these corrections."""
+    from blockmend.cli.batch import is_one_file
+    from blockmend.formats.registry import find_recording
+    from blockmend.pipeline.corrections import applying, edits
+
+    with naming(paths[0]):
+        is_one_picture = is_one_file(paths) and not find_recording(paths[0])
+    if not is_one_picture:
+        raise ArgumentError("--edits corrects one picture, so give just one input, and no video")
+    with naming(file), file.open("rb") as stream:
+        wanted = edits.parse(stream.read(edits.MOST_BYTES + 1))
+    return {"read": functools.partial(applying.read, wanted)}

@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from blockmend.core.arrangement import Arrangement, Board
 from blockmend.core.limits import MAX_PIXELS
 
 Array = NDArray[Any]
@@ -137,3 +138,11 @@ class Received(ABC):
     def without_lost_end(self) -> "Received":
         """The picture less the rows at its bottom that are gone, where the format can drop them."""
         return self
+
+    def board(self) -> Board | None:
+        """Its blocks, where the format lets a person move them. Ask before `mend`."""
+        return None
+
+    def rearranged(self, arrangement: Arrangement, sketch: bool) -> "Received":
+        """A copy with the blocks of its `board` in new places. A `sketch` is filled roughly."""
+        raise NotImplementedError

@@ -1,8 +1,10 @@
 """The further pictures of an MPO file: other views, a large preview, a gain map."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 
+from blockmend.core.arrangement import Arrangement, Board
 from blockmend.core.errors import BlockmendError
 from blockmend.core.types import Filler, Finding, Mended, Received
 from blockmend.formats.jpeg.codec import metadata
@@ -56,6 +58,14 @@ class _Several(Received):
     def without_lost_end(self) -> Received:
         shorter = self._first.without_lost_end()
         return self if shorter is self._first else shorter
+
+    def board(self) -> Board | None:
+        return self._first.board()
+
+    def rearranged(self, arrangement: Arrangement, sketch: bool) -> Received:
+        other = copy.copy(self)
+        other._first = self._first.rearranged(arrangement, sketch)
+        return other._first if sketch else other
 
     def mend(self, fill: Filler) -> Mended:
         mended = self._first.mend(fill)

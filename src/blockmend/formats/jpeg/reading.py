@@ -129,7 +129,8 @@ def _whole(analysis: Analysis, tidy: bool) -> Received:
         analysis.findings.append(Wrong.UNOPENABLE.at())
         return _damaged(analysis)
     tidied = functools.partial(_tidied, analysis) if oddities and tidy else None
-    return WholeJpeg(structure, "intact", oddities, analysis.picture, tidied)
+    as_damaged = functools.partial(_damaged, analysis)
+    return WholeJpeg(structure, "intact", oddities, analysis.picture, tidied, as_damaged)
 
 
 def _tidied(analysis: Analysis) -> bytes:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blockmend.core.arrangement import Arrangement, Board
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Array, Filler, Finding, Mended, Received, Status
 from blockmend.formats.jpeg.codec import display, metadata
@@ -13,6 +14,8 @@ from blockmend.formats.jpeg.codec.encode import encode
 from blockmend.formats.jpeg.codec.picture import Picture, pixel_mask
 from blockmend.formats.jpeg.codec.preview import Preview
 from blockmend.formats.jpeg.codec.structure import Structure
+from blockmend.formats.jpeg.editing import rearranging
+from blockmend.formats.jpeg.editing.sketch import sketch as fill_roughly
 from blockmend.formats.jpeg.fill.cropping import without_lost_end
 from blockmend.formats.jpeg.fill.mend import mend
 
@@ -72,6 +75,22 @@ def cropped(whole: Received, picture: Picture, preview: Preview | None = None) -
     return part
 
 
+def with_arrangement(
+    whole: Received,
+    picture: Picture,
+    arrangement: Arrangement,
+    sketch: bool,
+    trailer: bytes = b"",
+    preview: Preview | None = None,
+) -> Received:
+    """`whole`, whose coefficients are `picture`, with its MCUs where a person wants them."""
+    new = rearranging.rearranged(picture, arrangement)
+    preview = preview if new.frame.grid == picture.frame.grid else None
+    other = (_Sketched if sketch else DamagedJpeg)(whole.findings, new, trailer, preview)
+    other.format, other.label, other.explanation = whole.format, whole.label, whole.explanation
+    return other
+
+
 class DamagedJpeg(Received):
     """What survived of a JPEG. Mending uses the coefficients up, so it happens only once."""
 
@@ -102,6 +121,21 @@ class DamagedJpeg(Received):
     def without_lost_end(self) -> Received:
         return self if self._picture is None else cropped(self, self._picture, self._preview)
 
+    def board(self) -> Board | None:
+        return None if self._picture is None else rearranging.board_of(self._picture)
+
+    def rearranged(self, arrangement: Arrangement, sketch: bool) -> Received:
+        assert self._picture is not None
+        rest = self._trailer, self._preview
+        return with_arrangement(self, self._picture, arrangement, sketch, *rest)
+
+
+class _Sketched(DamagedJpeg):
+    def mend(self, fill: Filler) -> Mended:
+        if self._picture is not None:
+            fill_roughly(self._picture, fill)
+        return super().mend(fill)
+
 
 class WholeJpeg(Received):
     """A file that needs no filling, and is handed on as it is unless it is to be tidied."""
@@ -116,10 +150,19 @@ class WholeJpeg(Received):
         findings: Iterable[Finding] = (),
         assemble: Callable[[], Picture] | None = None,
         tidied: Callable[[], bytes] | None = None,
+        as_damaged: Callable[[], Received] | None = None,
     ) -> None:
         self.viewable, self._tidied = tidied is None, tidied
         self.status, self.findings = status, tuple(findings)
         self._structure, self._assemble = structure, assemble
+        self._as_damaged = as_damaged and functools.cache(as_damaged)
+
+    def board(self) -> Board | None:
+        return self._as_damaged().board() if self._as_damaged else None
+
+    def rearranged(self, arrangement: Arrangement, sketch: bool) -> Received:
+        assert self._as_damaged is not None
+        return self._as_damaged().rearranged(arrangement, sketch)
 
     def mend(self, fill: Filler) -> Mended:
         frame, data = self._structure.frame, self._structure.data

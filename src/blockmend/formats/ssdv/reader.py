@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from blockmend.core.arrangement import Arrangement, Board
 from blockmend.core.errors import UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received
-from blockmend.formats.jpeg.received import SUFFIXES, cropped, mended
+from blockmend.formats.jpeg.editing.rearranging import board_of
+from blockmend.formats.jpeg.received import SUFFIXES, cropped, mended, with_arrangement
 from blockmend.formats.registry import HEAD_BYTES
 from blockmend.formats.ssdv import scan
 from blockmend.formats.ssdv.correct import first_corrected, with_corrected
@@ -58,6 +60,12 @@ class _Ssdv(Received):
 
     def without_lost_end(self) -> Received:
         return cropped(self, self._scan.picture())
+
+    def board(self) -> Board | None:
+        return board_of(self._scan.picture())
+
+    def rearranged(self, arrangement: Arrangement, sketch: bool) -> Received:
+        return with_arrangement(self, self._scan.picture(), arrangement, sketch)
 
 
 def _findings(picture: Transmission, decoded: scan.Scan) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from blockmend.core.arrangement import Arrangement, Board
 from blockmend.core.types import Filler, Finding, Mended, Received, Status
 
 
@@ -18,6 +19,12 @@ class Unwrapped(Received):
 
     def without_lost_end(self) -> Received:
         return Unwrapped(self._inner.without_lost_end(), self._data, self._own)
+
+    def board(self) -> Board | None:
+        return self._inner.board()
+
+    def rearranged(self, arrangement: Arrangement, sketch: bool) -> Received:
+        return Unwrapped(self._inner.rearranged(arrangement, sketch), self._data, self._own)
 
     def mend(self, fill: Filler) -> Mended:
         mended = self._inner.mend(fill)
