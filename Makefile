@@ -5,13 +5,16 @@ BIN := $(VENV)/bin
 # Each file of tests stays in one process, which then compiles only the kernels that it needs.
 PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint field cluster fuzz
+.PHONY: serve demo test lint field cluster fuzz
 
 demo: $(VENV)/.has-blockmend
 	$(BIN)/blockmend repair examples/damaged.jpg -o demo/repaired.jpg --mask-out demo/invented.png --force
 	@echo
 	@echo "Compare examples/damaged.jpg with demo/repaired.jpg."
 	@echo "demo/invented.png is white where pixels were invented."
+
+serve: $(VENV)/.has-blockmend
+	$(BIN)/blockmend serve
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest $(PARALLEL)

@@ -22,6 +22,7 @@ from blockmend.cli.methods import methods
 from blockmend.cli.quiet import silence_libraries
 from blockmend.cli.receive import receive
 from blockmend.cli.repair import repair
+from blockmend.cli.serve import serve
 from blockmend.core.errors import BlockmendError, naming
 
 app = typer.Typer(
@@ -29,6 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(serve)
 app.command()(repair)
 app.command()(check)
 app.command()(conceal)

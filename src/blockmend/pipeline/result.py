@@ -65,6 +65,7 @@ class Result:
         self.status: Status = received.status
         self.findings = (*received.findings, *self._mended.findings)
         self.format, self.label = received.format, received.label
+        self.metadata = self._mended.metadata
 
     @functools.cached_property
     def image(self) -> Array:
@@ -85,6 +86,11 @@ class Result:
             return np.zeros_like(self.mask)
         return self._mended.adjusted()
 
+    @property
+    def raster(self) -> Raster:
+        """The pixels, with what it takes to show or save them."""
+        return Raster(self.image, self.metadata, self._mended.cmyk, self._mended.bits)
+
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> tuple[Finding, ...]:
         """Write the picture in the format that the name's ending asks for.
 
@@ -95,11 +101,12 @@ class Result:
         target = Path(path)
         require_writable(target, force=force, inputs=self._inputs)
         with naming(target):
-            data, findings = self._encoded(target.suffix.lower())
+            data, findings = self.encoded(target.suffix.lower())
         write_file(target, data, force=force, inputs=self._inputs)
         return findings
 
-    def _encoded(self, suffix: str) -> tuple[bytes, tuple[Finding, ...]]:
+    def encoded(self, suffix: str) -> tuple[bytes, tuple[Finding, ...]]:
+        """The bytes and the findings of `save`, for a name with this ending."""
         mended = self._mended
         if suffix not in PICTURE_SUFFIXES | UNWRITTEN_SUFFIXES:
             suffix = self._suffixes[0]
@@ -107,7 +114,7 @@ class Result:
             return self._original, ()
         if suffix in self._suffixes and mended.encode is not None:
             return mended.encode(), ()
-        return encode(Raster(self.image, mended.metadata, mended.cmyk, mended.bits), suffix)
+        return encode(self.raster, suffix)
 
     def __repr__(self) -> str:
         return f"<Result: {self.format}, {self.status}, {len(self.findings)} findings>"

@@ -9,6 +9,7 @@ import numpy as np
 from PIL import ExifTags, Image, ImageFile, Jpeg2KImagePlugin, JpegImagePlugin
 
 from blockmend.core.types import Array
+from blockmend.formats.raster.signatures import format_of
 from blockmend.pipeline.result import Result
 
 SIDE = 1200
@@ -19,6 +20,7 @@ ADJUSTED, INVENTED = 1, 2
 ADJUSTED_COLOUR, MARK_COLOUR = (0, 200, 255), (255, 0, 200)
 # Adjusted pixels may be most of a picture, so they let more of it through.
 OPACITY = bytes([0, 110, 255])
+_OTHER_FORMATS = ("PNG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -57,7 +59,7 @@ class Views:
 
 def views_of(damaged: bytes, result: Result, output: Path | None, max_pixels: int) -> Views:
     """The views of a file and of its repair, which was saved as `output`."""
-    before, after = _as_viewed(damaged, max_pixels), _as_rgb(result.image, result.format)
+    before, after = as_viewed(damaged, max_pixels), _as_rgb(result.image, result.format)
     size = _fitted(after.size, SIDE)
     mask = np.where(_pooled(result.mask, size), INVENTED, ADJUSTED * _pooled(result.adjusted, size))
     mask = mask.astype(np.uint8)
@@ -69,26 +71,33 @@ def views_of(damaged: bytes, result: Result, output: Path | None, max_pixels: in
 
 def _views(before: Image.Image | None, after: Image.Image, mask: Array, side: int) -> Views:
     size = _fitted(mask.shape[::-1], side)
-    marks = Image.fromarray(_pooled(mask, size))
-    marks.putpalette((0, 0, 0, *ADJUSTED_COLOUR, *MARK_COLOUR))
-    marks.save(file := io.BytesIO(), "PNG", transparency=OPACITY, bits=2)
     # A damaged header may claim another shape, and a viewer believes it.
     shown = _jpeg(before, _fitted(before.size, side)) if before else None
-    return Views(shown, _jpeg(after, size), file.getvalue(), size)
+    return Views(shown, _jpeg(after, size), marks_file(_pooled(mask, size)), size)
 
 
-def _as_viewed(data: bytes, max_pixels: int) -> Image.Image | None:
-    """What libjpeg or OpenJPEG makes of the file, as far as it gets."""
+def marks_file(marks: Array) -> bytes:
+    """A PNG of an array that holds ADJUSTED and INVENTED, and is transparent elsewhere."""
+    image = Image.fromarray(marks)
+    image.putpalette((0, 0, 0, *ADJUSTED_COLOUR, *MARK_COLOUR))
+    image.save(file := io.BytesIO(), "PNG", transparency=OPACITY, bits=2)
+    return file.getvalue()
+
+
+def as_viewed(data: bytes, max_pixels: int, side: int = SIDE) -> Image.Image | None:
+    """What the usual decoder makes of the file, as far as it gets. It may shrink it to `side`."""
     image: ImageFile.ImageFile
     try:
         if data.startswith(b"\xff\xd8"):
             # With an end marker, libjpeg paints what is missing grey.
             image = JpegImagePlugin.JpegImageFile(io.BytesIO(data + b"\xff\xd9"))
-        else:
+        elif format_of(data) == "jpeg2000":
             image = Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data))
+        else:
+            image = Image.open(io.BytesIO(data), formats=_OTHER_FORMATS)
         if image.width * image.height > max_pixels:
             return None
-        image.draft(None, _fitted(image.size, SIDE))
+        image.draft(None, _fitted(image.size, side))
         try:
             image.load()
         except OSError:
@@ -96,13 +105,13 @@ def _as_viewed(data: bytes, max_pixels: int) -> Image.Image | None:
             if image.getbbox(alpha_only=False) is None:
                 return None
         deep = image.mode.startswith("I")
-        return _as_rgb(np.asarray(image), "jpeg2000") if deep else image.convert("RGB")
+        return _as_rgb(np.asarray(image), "jpeg2000", side) if deep else image.convert("RGB")
     except Exception:  # The decoders raise a dozen kinds on bad files.
         return None
 
 
-def _as_rgb(pixels: Array, kind: str) -> Image.Image:
-    step = max(1, max(pixels.shape[:2]) // (OVERSAMPLING * SIDE))
+def _as_rgb(pixels: Array, kind: str, side: int = SIDE) -> Image.Image:
+    step = max(1, max(pixels.shape[:2]) // (OVERSAMPLING * side))
     pixels = np.atleast_3d(pixels[::step, ::step])
     if pixels.dtype != np.uint8:
         pixels = (pixels >> max(0, int(pixels.max()).bit_length() - 8)).astype(np.uint8)

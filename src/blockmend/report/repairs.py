@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import math
 import pickle
+import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
@@ -31,6 +32,8 @@ MOST_LISTED_OF_A_STATUS = 20_000
 MOST_FINDINGS = 50
 # A picture's bytes go with about this power of its side: small ones hold more detail a pixel.
 BYTES_BY_SIDE = 1.6
+_VIEWER = ("camera", "faults", "gestures", "viewer")
+MODULES = (*(f"viewer/{name}.js" for name in _VIEWER), "templates/repairs.js")
 
 
 class Report:
@@ -54,14 +57,15 @@ class Report:
     def page(self) -> Iterator[str]:
         """The HTML, piece by piece."""
         environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-        script, side = _template("repairs.js"), self._side()
-        return environment.from_string(_template("repairs.html")).generate(
+        script, side = _script(), self._side()
+        return environment.from_string(_text("templates/repairs.html")).generate(
             counts={status: self._counts[status] for status in STATUSES if self._counts[status]},
             passed_over=self._counts["ignored"],
             most_listed=MOST_LISTED_OF_A_STATUS,
             side=side,
             entries=(_entry(outcome, side) for outcome in self._outcomes()),
             script=script,
+            viewer_style=_text("viewer/viewer.css"),
             script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
 
@@ -95,8 +99,13 @@ def reporting(path: Path, *, force: bool, inputs: list[Path]) -> Iterator[Report
                 spool.close()
 
 
-def _template(name: str) -> str:
-    return resources.files(__package__).joinpath("templates", name).read_text("utf-8")
+def _text(path: str) -> str:
+    return resources.files(__package__).joinpath(path).read_text("utf-8")
+
+
+def _script() -> str:
+    """The modules as one, which has nothing left to import."""
+    return re.sub(r"(?m)^import .*\n|^export ", "", "".join(map(_text, MODULES)))
 
 
 def _entry(outcome: Outcome, side: int) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 
 from blockmend.core.errors import ArgumentError
-from blockmend.core.types import Array, Bools
+from blockmend.core.types import Array, Bools, Metadata
 from blockmend.formats.raster.picture import ORIENTATION_TAG, Raster
 
 # A soft brush edge counts as lost early: a spoilt pixel left in harms more than a good one
@@ -61,17 +61,18 @@ def fitted(lost: Bools, picture: Raster) -> Bools:
     height, width = picture.pixels.shape[:2]
     if lost.shape == (height, width):
         return lost
-    if lost.shape == (width, height) and (turn := _TO_STORED.get(_orientation(picture))):
+    if lost.shape == (width, height) and (turn := _TO_STORED.get(orientation(picture.metadata))):
         return np.ascontiguousarray(turn(lost))
     raise ArgumentError(
         f"the mask is {lost.shape[1]}x{lost.shape[0]}, but the picture is {width}x{height}"
     )
 
 
-def _orientation(picture: Raster) -> int:
+def orientation(metadata: Metadata) -> int:
+    """EXIF's number for how a viewer turns the picture."""
     tags = Image.Exif()
     try:
-        tags.load(picture.metadata.exif or b"")
+        tags.load(metadata.exif or b"")
         return int(tags.get(ORIENTATION_TAG, 1))
     except Exception:  # Pillow raises many kinds on malformed EXIF.
         return 1

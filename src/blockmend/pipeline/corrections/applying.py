@@ -16,13 +16,17 @@ from blockmend.pipeline.corrections.painting import Painted
 
 def read(edits: Edits, data: bytes, options: ReadOptions) -> Iterator[Received]:
     """As `registry.read`, with the corrections made."""
-    if edits.sha256 not in (None, hashlib.sha256(data).hexdigest()):
-        raise ArgumentError("these corrections were made for another file")
+    require_file(edits, hashlib.sha256(data).hexdigest())
     number = 0
     for number, received in enumerate(registry.read(data, options)):
         yield corrected(received, edits) if number == edits.picture else received
     if number < edits.picture:
         raise ArgumentError(f"the corrections are for picture {edits.picture}, which it lacks")
+
+
+def require_file(edits: Edits, sha256: str) -> None:
+    if edits.sha256 not in (None, sha256):
+        raise ArgumentError("these corrections were made for another file")
 
 
 def corrected(received: Received, edits: Edits, *, sketch: bool = False) -> Received:

@@ -103,3 +103,16 @@ def _is_whole(value: Any, least: int, most: int) -> bool:
 
 def _is_level(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) <= MOST_LEVELS
+
+
+def as_json(edits: Edits) -> dict[str, Any]:
+    """What `parse` reads back."""
+    fields = {name: getattr(edits, name) for name in ("sha256", "layout", "picture", "width")}
+    return {"blockmend-edits": VERSION, **fields, "steps": list(map(_step_as_json, edits.steps))}
+
+
+def _step_as_json(step: Step) -> dict[str, Any]:
+    blocks = [[span.start, span.stop] for span in step.blocks]
+    if step.discard:
+        return {"blocks": blocks, "discard": True}
+    return {"blocks": blocks} | ({"move": step.move} if step.move else {"tint": list(step.tint)})

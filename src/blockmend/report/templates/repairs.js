@@ -1,5 +1,5 @@
 // Shows a page of the report's entries. Words from files only ever go into textContent.
-"use strict";
+import { Viewer } from "../viewer/viewer.js";
 
 const PAGE_LENGTH = 25;
 const byId = (id) => document.getElementById(id);
@@ -17,27 +17,21 @@ function card(entry) {
   for (const finding of entry.findings) {
     part(".findings").appendChild(document.createElement("li")).textContent = finding;
   }
-  if (entry.views) addViews(part, entry);
+  if (entry.views) addViews(part("figure"), entry.views);
   else part("figure").remove();
   return article;
 }
 
-function addViews(part, { name, views }) {
-  const figure = part("figure"), slider = part("[type=range]"), toggle = part("[role=switch]");
+async function addViews(figure, views) {
   figure.style.setProperty("--shape", views.size[0] / views.size[1]);
-  part(".after").src = `data:image/jpeg;base64,${views.after}`;
-  part(".marks").src = `data:image/png;base64,${views.marks}`;
-  if (views.before) part("img.before").src = `data:image/jpeg;base64,${views.before}`;
-  part(views.before ? "p.before" : "img.before").remove();
-  slider.setAttribute("aria-label", `Share of ${name} shown as an ordinary viewer shows it`);
-  slider.oninput = () => figure.style.setProperty("--split", `${slider.value}%`);
-  slider.oninput();
-  toggle.onchange = () => {
-    part(".marks").hidden = !toggle.checked;
-    // The marks belong to the repair, so all of it is uncovered.
-    if (toggle.checked) slider.value = 0;
-    slider.oninput();
-  };
+  const viewer = new Viewer(figure);
+  const [before, after, marks] = await Promise.all([views.before, views.after, views.marks].map(decoded));
+  viewer.show({ after, marks });
+  viewer.showBefore(before);
+}
+
+function decoded(base64) {
+  return base64 && createImageBitmap(new Blob([Uint8Array.from(atob(base64), (byte) => byte.charCodeAt())]));
 }
 
 function show(page) {

@@ -1,0 +1,1 @@
+"""The page of `blockmend serve`. It keeps uploads and calls the pipeline, and repairs nothing."""
