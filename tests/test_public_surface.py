@@ -56,11 +56,12 @@ FUNCTIONS = {
 WRITING = "-o --output --force --json --max-pixels"
 FLAGS = {
     "repair": f"{WRITING} --reference --copy --method --mask-out --report --workers --scheduler"
-    " --crop --explain --tidy --lossless",
+    " --crop --explain --tidy --lossless --edits",
     "check": "--reference --copy --json --workers --scheduler --max-pixels --explain",
     "conceal": f"{WRITING} --mask --lost-color --invert-mask --method --mask-out --workers",
     "receive": f"{WRITING} --port --sdp --pcap --bind --timeout --method --thorough --mask-out"
     " --rtsp --transport --lossless",
+    "serve": "--port --no-browser",
     "methods": "--video --json",
     "damage": f"{WRITING} --pattern --rate --block --packet --mask-out --flip --drop --zero --cut"
     " --drop-tiles --drop-packets --size --spare --burst --seed",

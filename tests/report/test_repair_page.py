@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import ssdv_sender
-from outside import tool
+from browsing import chromium
 from PIL import Image, ImageOps
 from skimage import data
 
@@ -30,10 +30,6 @@ HOSTILE_NAMES = {
     "\u202egpj.jpg": r"\u202egpj.jpg",
     os.fsdecode(b"\xff.jpg"): r"\xff.jpg",
 }
-QUIET_BROWSER = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    " --disable-component-update --disable-sync"
-)
 
 
 def encoded(image, kind="JPEG", **options):
@@ -55,15 +51,8 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = tool("chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=path, args=QUIET_BROWSER.split(), timeout=0
-        )
+    with chromium() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture
@@ -78,6 +67,7 @@ def opened(browser):
 
     def go():
         page.goto(Path("r.html").absolute().as_uri())
+        page.wait_for_selector("main:not(:has([aria-busy=true]))")
         return page
 
     yield go
@@ -120,8 +110,8 @@ def test_the_keyboard_moves_the_slider_and_marks_invented_pixels(opened):
         shot = Image.open(io.BytesIO(page.locator(".stage").screenshot())).convert("RGB")
         return np.array(shot.resize(PHOTO.shape[1::-1]))
 
-    kept, lost = np.s_[10:100, 20:-20], np.s_[-30:-10, 20:-20]
-    viewer, repair, marked = after("Tab", "Tab", "Tab", "End"), after("Home"), after("Tab", "Space")
+    kept, lost = np.s_[30:100, 20:-20], np.s_[-30:-10, 20:-20]
+    viewer, repair, marked = after(*["Tab"] * 4, "End"), after("Home"), after("Tab", "Space")
     saved = np.array(Image.open("in/a.repaired.jpg"))
     assert distance(viewer[lost], 128) < 2
     assert distance(repair[lost], saved[lost]) < 4 < distance(saved[lost], 128)

@@ -75,7 +75,6 @@ class Page:
 @contextlib.contextmanager
 def opened(port: int) -> Iterator[Page]:
     """A page on a port of loopback, with a secret and a folder of its own."""
-    _on_signals(signal.default_int_handler)
     with socket.socket() as listener:
         # On Windows, others could otherwise bind the same port. Elsewhere a restart may reuse it.
         option = getattr(socket, "SO_EXCLUSIVEADDRUSE") if os.name == "nt" else socket.SO_REUSEADDR  # noqa: B009
@@ -83,6 +82,7 @@ def opened(port: int) -> Iterator[Page]:
         with naming(f"port {port}"):
             listener.bind((HOST, port))
             listener.listen()
+        _on_signals(signal.default_int_handler)
         with private_folder() as folder:
             yield Page(listener, folder, secrets.token_urlsafe(24))
 

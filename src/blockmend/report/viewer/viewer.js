@@ -137,6 +137,8 @@ export class Viewer {
     if (!this.#view) return;
     const context = canvas.getContext("2d"), { before, after, marks } = this.#layers, { cell, compares } = this.#view;
     const matrix = new DOMMatrix().scale(devicePixelRatio).multiply(this.camera.matrix);
+    // On whole pixels, nothing is blurred at 100%.
+    [matrix.e, matrix.f] = [matrix.e, matrix.f].map(Math.round);
     const edge = compares && before !== null ? Math.round(this.#split * canvas.width) : 0;
     const between = (left, right, paint) => {
       if (left === right) return;

@@ -13,6 +13,7 @@ export class Panel {
   #choice = null;
   #sitting = null;
   #listed = null;
+  #filling = null;
   #list;
 
   constructor(list) {
@@ -20,7 +21,9 @@ export class Panel {
     $("#save").onclick = () => this.#save(`${this.#sitting.path}/save/picture`);
     $("#save-mask").onclick = () => this.#save(`${this.#sitting.path}/save/mask`);
     $("#save-all").onclick = () => this.#save("pictures.zip");
-    $("#fill").onchange = ({ target }) => post(`${this.#sitting.path}/fill/${target.value}`).catch(complain);
+    $("#fill").onchange = ({ target }) => {
+      this.#filling = post(`${this.#sitting.path}/fill/${target.value}`).catch(complain);
+    };
     $("#remove").onclick = () => {
       const { file } = this.#choice;
       if (file.pictures.some(({ isCorrected }) => isCorrected) && !confirm("Remove it, with your corrections?")) return;
@@ -46,8 +49,9 @@ export class Panel {
 
   // The server holds the download back until the last change is in it.
   async #save(path) {
-    await this.#sitting?.sync();
-    download(path);
+    const history = this.#sitting?.history, wanted = history?.now;
+    await Promise.all([this.#sitting?.sync(), this.#filling]);
+    if (history?.accepted === wanted) download(path);
   }
 
   #render() {
@@ -61,10 +65,11 @@ export class Panel {
     const work = sitting?.isBusy ? "Loading…" : stage && (file.stage ? STAGES[stage] : STAGES.filling);
     $("#working").hidden = !work;
     setText($("#working span:last-child"), work ?? "");
-    $("#look").dataset.shows = sitting?.isBusy || !sitting?.summary ? "" : sitting.summary.isSketch ? "sketch" : "result";
+    const isSketch = sitting?.summary?.isSketch;
+    $("#look").dataset.shows = sitting?.isBusy || !sitting?.summary ? "" : isSketch ? "sketch" : "result";
     if (!file) return;
 
-    const verdict = (sitting?.summary?.isSketch && sitting.summary.verdict) || (picture?.verdict ?? file.verdict);
+    const verdict = (isSketch && !sitting.history.isEmpty && sitting.summary.verdict) || (picture?.verdict ?? file.verdict);
     setText($("#name"), nameOf(file, picture));
     $("#verdict").className = verdict?.tone ?? "";
     setText($("#verdict h3"), verdict?.title ?? STAGES[stage]);

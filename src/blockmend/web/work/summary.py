@@ -23,7 +23,7 @@ def summary_of(
 ) -> dict[str, Any]:
     """`board` is that of the picture before its corrections, if its blocks can be moved."""
     invented, adjusted = (
-        np.count_nonzero(mask) / mask.size for mask in (result.mask, result.adjusted)
+        int(np.count_nonzero(mask)) / mask.size for mask in (result.mask, result.adjusted)
     )
     marks, cell = full_views.marks(result)
     findings = [plain(finding) for finding in result.findings[:MOST_FINDINGS]]
