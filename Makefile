@@ -13,7 +13,8 @@ demo: $(VENV)/.has-blockmend
 	@echo "Compare examples/damaged.jpg with demo/repaired.jpg."
 	@echo "demo/invented.png is white where pixels were invented."
 
-serve: $(VENV)/.has-blockmend
+# The video extra is for HEIC, which phones write.
+serve: $(VENV)/.has-video
 	$(BIN)/blockmend serve
 
 test: $(VENV)/.has-test
@@ -42,6 +43,6 @@ $(VENV)/.has-blockmend: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-video $(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@ $(VENV)/.has-blockmend

@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from blockmend.core.arrangement import Board
-from blockmend.core.errors import FileError
+from blockmend.core.errors import FileError, UnreadableError
 from blockmend.core.limits import MAX_PIXELS
 from blockmend.core.types import Array, Filler, Mended, Received
 from blockmend.formats import registry
@@ -60,7 +60,12 @@ def mend_file(tell: Tell, folder: Path, inputs: Inputs, is_chosen: bool) -> list
             raise NoPictureError(verdicts.too_many(MOST_PICTURES))
         wish, own = Wish(Edits(picture=number)), folder / str(number)
         own.mkdir()
-        made.append(replace(_mend(tell, inputs, origin, received, wish, own), label=label))
+        try:
+            made.append(replace(_mend(tell, inputs, origin, received, wish, own), label=label))
+        except UnreadableError as error:
+            if received.status == "unchecked":
+                raise NoPictureError(verdicts.unshown(error)) from error
+            raise
     return made
 
 

@@ -24,7 +24,7 @@ CAUSES = {
 # A second copy may help any file that gave no picture, though none is asked for.
 HELP = {"takesHelp": True}
 FORMATS_WITH_COPIES = ("jpeg", "ssdv")
-_FLAG = re.compile(r" with --[\w-]+ \(\w+=\)")
+_FLAG = re.compile(r" with --(reference|copy) \(\w+=\)| --reference with")
 
 
 def _verdict(tone: str, title: str, *sentences: str, asks: tuple[str, ...] = ()) -> Verdict:
@@ -42,6 +42,11 @@ VIDEO = _verdict(
     "This page is for still pictures. In a terminal, `blockmend repair FILE` mends H.264, HEVC and"
     " Motion JPEG video.",
 )
+
+
+def unshown(reason: object) -> Verdict:
+    """For a known kind of picture that we can neither check nor decode."""
+    return _verdict("plain", "Cannot be checked", sentence(plain(reason)))
 
 
 def too_many(limit: int) -> Verdict:
