@@ -14,7 +14,7 @@ from blockmend.formats.jpeg.codec.structure import parse
 from blockmend.formats.jpeg.recovery import examine
 from blockmend.formats.jpeg.resync.detect.screening import as_coded
 from blockmend.formats.jpeg.resync.evidence import steps
-from blockmend.formats.jpeg.resync.model import seams
+from blockmend.formats.jpeg.resync.model import rims, seams
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD
 from blockmend.formats.jpeg.resync.params import CHROMA, LUMA, SEAMS, STEPS, RimModel
@@ -89,7 +89,7 @@ def _rims(scans: list[Evidence], model: RimModel, chroma: bool) -> tuple[np.ndar
     """(5, seams) for the upper and the lower side of each seam between two rows of MCUs."""
     sides = []
     for scan in scans:
-        outer, _ = seams.measure(scan.blocks, scan.coding.grid, scan.steps, [model] * 3, True)
+        outer, _ = rims.measure(scan.blocks, scan.coding.grid, scan.steps, [model] * 3, True)
         own, row = (outer.channels > 0) == chroma, scan.columns
         pair = outer.trailing[:, own, :-row], outer.leading[:, own, row:]
         sides.append([side.reshape(len(side), -1) for side in pair])

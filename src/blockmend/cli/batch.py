@@ -20,6 +20,7 @@ from blockmend.cli.quiet import silence_libraries
 from blockmend.concealment import registry as methods
 from blockmend.concealment.network import session
 from blockmend.concealment.temporal import registry as video_methods
+from blockmend.core.cores import usable_cores
 from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.types import ReadOptions
 from blockmend.formats import registry as readers
@@ -144,7 +145,7 @@ def _results(
         # Dask prints its own log, but we say what went wrong in one line.
         os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
         return cluster.run(job, entries, scheduler, terminal.tell)
-    workers = 1 if job.alone else workers or pool.usable_cores()
+    workers = 1 if job.alone else workers or usable_cores()
     prepare = functools.partial(_prepare, pool.CONTEXT.Lock() if workers > 1 else None)
     return pool.run(job, entries, workers, prepare)
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 
 from blockmend.core.startup import numba_is_loaded
 
@@ -51,9 +52,29 @@ def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += "_" + _helpers_digest(function.__module__)
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable.
         return cast(Function, numba.njit(**options)(function))
+    _load_lightly(getattr(dispatcher, "_cache", None))
+    return cast(Function, dispatcher)
+
+
+def _load_lightly(cache: Any) -> None:
+    """Before it loads compiled code, Numba imports all that compiling needs, and SciPy with it.
+
+    That is half of a short run, and only its runtime is needed. A Numba whose cache is built
+    otherwise is left as it is.
+    """
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        try:
+            return cache._load_overload(signature, context)
+        except OSError:
+            return None
+
+    if hasattr(cache, "_load_overload"):
+        cache.load_overload = load_overload
 
 
 @functools.cache

@@ -18,7 +18,7 @@ from blockmend.formats.jpeg.codec import pixels as reference
 from blockmend.formats.jpeg.codec.extent import Markers
 from blockmend.formats.jpeg.codec.structure import parse
 from blockmend.formats.jpeg.recovery.analysis import analyse
-from blockmend.formats.mjpeg import bands, writing
+from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.detection import find_stream
 from blockmend.formats.mjpeg.splitting import split
 
@@ -141,7 +141,7 @@ def test_a_mended_frame_leaves_ffmpeg_able_to_decode_frames_that_have_no_tables(
 def test_frames_are_written_with_the_very_bits_that_libjpeg_writes(options, channels):
     noise = np.random.default_rng(0).integers(256, size=(50, 70, 3), dtype=np.uint8)
     data = jpeg(noise[..., channels], 100, **options)
-    ours = writing.encode(analyse(parse(Markers(data))).picture())
+    ours = encode(analyse(parse(Markers(data))).picture(), standard_tables=True)
     assert ours[ours.index(b"\xff\xda") :] == data[data.index(b"\xff\xda") :]
     assert np.array_equal(pixels(ours), pixels(data))
 

@@ -9,6 +9,7 @@ from blockmend.core.startup import keep_heap
 from blockmend.core.streams import UNKNOWN, Account, ChooseMethod, Neighbour, VideoMethod, per_pixel
 from blockmend.core.types import Bools, Floats
 from blockmend.formats.jpeg.codec import metadata
+from blockmend.formats.jpeg.codec.encode import encode
 from blockmend.formats.jpeg.codec.frame import Frame
 from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.jpeg.fill.mend import mend
@@ -16,7 +17,6 @@ from blockmend.formats.jpeg.fill.partial import LEVEL_BIT
 from blockmend.formats.mjpeg import bands
 from blockmend.formats.mjpeg.coded import CodedFrame, with_later
 from blockmend.formats.mjpeg.detection import size_of
-from blockmend.formats.mjpeg.writing import encode
 
 # Rows of pixels that a method sees above and below a hole; vertical motion is found this far.
 CONTEXT = 32
@@ -76,7 +76,10 @@ def mend_frames(frames: Iterable[CodedFrame | None], choose: ChooseMethod) -> It
         before, after = (_if_alike(other, picture) for other in (previous, following))
         previous, doubt = frame, _fill(picture, before, doubt, after, method)
         picture.metadata, _ = metadata.keepable(picture.metadata, frame.trailer)
-        data = metadata.with_trailer(encode(picture), picture.metadata, frame.trailer)
+        # Many cameras leave their tables out, and FFmpeg then decodes with the last that it saw.
+        # Any but the standard ones would spoil the intact frames after this.
+        whole = encode(picture, standard_tables=True)
+        data = metadata.with_trailer(whole, picture.metadata, frame.trailer)
         yield MendedFrame(frame, data, picture.cell_mask(invented), method.name)
 
 

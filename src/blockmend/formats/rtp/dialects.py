@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator
 
 from blockmend.core.errors import UnreadableError
 from blockmend.formats.jpeg.codec import segments
-from blockmend.formats.jpeg.codec.segments import DHT, DQT, DRI, SOF0, SOS, Segment
+from blockmend.formats.jpeg.codec.segments import DHT, DQT, DRI, SOF0, SOS, STANDARD_TABLES, Segment
 from blockmend.formats.mjpeg.detection import header_segments
-from blockmend.formats.mjpeg.writing import STANDARD_TABLES
 from blockmend.formats.network.ordering import Tally
 from blockmend.formats.rtp.packet import DYNAMIC_Q, Packet
 

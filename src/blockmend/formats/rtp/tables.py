@@ -7,8 +7,16 @@ import numpy as np
 
 from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, Component, Frame
 from blockmend.formats.jpeg.codec.quantisers import by_quality
-from blockmend.formats.jpeg.codec.segments import APP0, DQT, DRI, SOF0, SOF1, SOS, Segment
-from blockmend.formats.mjpeg.writing import STANDARD_TABLES
+from blockmend.formats.jpeg.codec.segments import (
+    APP0,
+    DQT,
+    DRI,
+    SOF0,
+    SOF1,
+    SOS,
+    STANDARD_TABLES,
+    Segment,
+)
 from blockmend.formats.rtp.packet import Packet, Shape
 
 Tables = tuple[tuple[int, ...], tuple[int, ...]]

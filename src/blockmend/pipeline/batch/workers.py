@@ -33,11 +33,6 @@ MOST_WORKERS_ON_WINDOWS = 61
 _work: Work
 
 
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run(
     work: Work, entries: Iterable[Entry], workers: int, prepare: Callable[[], None]
 ) -> Generator[list[Outcome], None, None]:

@@ -12,6 +12,11 @@ SYMBOLS = 256
 # Codes up to this long are found in a table small enough to stay in the first-level cache.
 QUICK_BITS = 10
 DC, AC = 0, 1
+ZERO_RUN = 0xF0
+# An AC code and its value that fit in this many bits are decoded in one step.
+STEP_BITS = 11
+# How far the end of a block moves on, and the step that says that more bits are needed.
+PAST_BLOCK, NO_STEP = 128, 255 << 8
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Table:
         """How many of the 16-bit patterns start with one of its codes."""
         return sum(n << (LONGEST_CODE - 1 - i) for i, n in enumerate(self.counts))
 
-    @property
+    @functools.cached_property
     def is_valid(self) -> bool:
         """Whether these lengths make a prefix code for these symbols."""
         return (
@@ -43,10 +48,15 @@ class Table:
 
     def codes(self) -> Array:
         """(256, 2): each symbol's code and its length, which is 0 when it has none."""
-        spare = LONGEST_CODE - self.lengths
+        return self._codes.copy()
+
+    @functools.cached_property
+    def _codes(self) -> Array:
+        lengths = self.lengths
+        spare = LONGEST_CODE - lengths
         starts = np.cumsum(1 << spare) - (1 << spare)
         codes = np.zeros((SYMBOLS, 2), np.int64)
-        codes[list(self.symbols)] = np.column_stack([starts >> spare, self.lengths])
+        codes[list(self.symbols)] = np.column_stack([starts >> spare, lengths])
         return codes
 
 
@@ -84,15 +94,27 @@ STANDARD = {
 @functools.lru_cache(maxsize=16)
 def lookup(tables: tuple[Table, ...]) -> tuple[Array, Array]:
     """Each table by the next 10 bits and by the next 16, as 256 * length + symbol; 0 for none."""
-    full = np.zeros((len(tables), 1 << LONGEST_CODE), np.uint16)
+    full = np.zeros((len(tables), 1 << LONGEST_CODE), np.int16)
     for row, table in zip(full, tables, strict=True):
         lengths = table.lengths
-        entries = (lengths << 8 | np.frombuffer(table.symbols, np.uint8)).astype(np.uint16)
+        entries = (lengths << 8 | np.frombuffer(table.symbols, np.uint8)).astype(np.int16)
         spread = np.repeat(entries, 1 << (LONGEST_CODE - lengths))
         row[: len(spread)] = spread
     quick = full[:, :: 1 << (LONGEST_CODE - QUICK_BITS)].copy()
     quick[quick >> 8 > QUICK_BITS] = 0
     return quick, full
+
+
+@functools.lru_cache(maxsize=16)
+def steps(tables: tuple[Table, ...]) -> Array:
+    """Each AC table by the next 11 bits, as value << 16 | places moved on << 8 | bits used."""
+    codes = lookup(tables)[1][:, :: 1 << (LONGEST_CODE - STEP_BITS)].astype(np.int32)
+    size, zeros = codes & 15, codes >> 4 & 15
+    used, ones = (codes >> 8) + size, (1 << size) - 1
+    value = np.arange(1 << STEP_BITS, dtype=np.int32) >> np.maximum(STEP_BITS - used, 0) & ones
+    value -= ones * (2 * value < ones)
+    moved = np.where((size > 0) | (codes & 255 == ZERO_RUN), zeros + 1, PAST_BLOCK)
+    return np.where((codes > 0) & (used <= STEP_BITS), value << 16 | moved << 8 | used, NO_STEP)
 
 
 def optimal(frequencies: Array) -> Table:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blockmend.core.bit_counts import nonzero_bits, trailing_zeros
 from blockmend.core.kernel import float_kernel
 from blockmend.core.lanes import load, same, store
 from blockmend.core.types import Array, Bools, Floats
@@ -141,21 +142,20 @@ def _shrink(plane: Floats, shape: tuple[int, int]) -> Floats:
 @float_kernel
 def _transform(blocks: Array, index: Array, steps: Floats, basis: Floats, out: Floats) -> None:
     """The inverse DCT as a sum over the few coefficients that are not zero."""
-    places = np.empty(COEFFICIENTS + 1, np.uint64)
     for row in range(len(index)):
         for column in range(index.shape[1]):
-            block, found = blocks[index[row, column]], np.uint64(0)
-            for k in range(COEFFICIENTS):
-                places[found] = k
-                found += np.uint64(block[k] != 0)
+            block = index[row, column]
             for y in range(0, BLOCK, 4):
                 a = b = c = d = same(0)
-                for n in range(found):
-                    at = places[n]
-                    value = same(block[at] * steps[at])
+                left = nonzero_bits(blocks, block)
+                while left:
+                    at, left = trailing_zeros(left), left & (left - np.uint64(1))
+                    value = same(blocks[block, np.uint64(at)] * steps[np.uint64(at)])
                     a += value * load(basis, at, BLOCK * y)
                     b += value * load(basis, at, BLOCK * (y + 1))
                     c += value * load(basis, at, BLOCK * (y + 2))
                     d += value * load(basis, at, BLOCK * (y + 3))
-                for n, line in enumerate((a, b, c, d)):
-                    store(out, BLOCK * row + y + n, BLOCK * column, line)
+                store(out, BLOCK * row + y, BLOCK * column, a)
+                store(out, BLOCK * row + y + 1, BLOCK * column, b)
+                store(out, BLOCK * row + y + 2, BLOCK * column, c)
+                store(out, BLOCK * row + y + 3, BLOCK * column, d)

@@ -7,7 +7,7 @@ import numpy as np
 
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, Component, Frame
-from blockmend.formats.jpeg.codec.huffman import LONGEST_CODE, Table
+from blockmend.formats.jpeg.codec.huffman import LONGEST_CODE, STANDARD, Table
 
 SOF0, SOF1, SOF2, DHT, DAC = 0xC0, 0xC1, 0xC2, 0xC4, 0xCC
 RST0, RST7, SOI, EOI, SOS, DQT, DNL, DRI, DHP = 0xD0, 0xD7, 0xD8, 0xD9, 0xDA, 0xDB, 0xDC, 0xDD, 0xDE
@@ -135,3 +135,8 @@ def parse_scan(body: bytes, frame: Frame) -> ScanHeader | None:
     if not band_fits or low > MOST_SHIFT or high not in (0, low + 1):
         return None
     return ScanHeader(tuple(components), numbers, first, last, high > 0, low)
+
+
+STANDARD_TABLES = Segment(
+    DHT, b"".join(bytes([16 * k + n]) + t.counts + t.symbols for (k, n), t in STANDARD.items())
+)

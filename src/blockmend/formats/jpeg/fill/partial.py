@@ -6,7 +6,7 @@ from blockmend.core.types import Array, Bools
 from blockmend.formats.jpeg.codec.frame import BLOCK, Grid
 from blockmend.formats.jpeg.codec.picture import Picture, band_bits
 from blockmend.formats.jpeg.codec.pixels import set_missing
-from blockmend.formats.jpeg.resync.model import seams
+from blockmend.formats.jpeg.resync.model import rims, seams
 from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD
 from blockmend.formats.jpeg.resync.params import LUMA
 
@@ -54,7 +54,7 @@ def restore_levels(picture: Picture, component: int) -> None:
 def _rims(picture: Picture, component: int, index: Array, vertical: bool) -> seams.Seams:
     grid = Grid(1, len(index), BLOCK, BLOCK, (component,), ((1, 1),))
     steps = picture.quantisers[component][None] * 2.0 ** (8 - picture.frame.precision)
-    return seams.measure(picture.blocks[index][:, None], grid, steps, [LUMA], vertical)[0]
+    return rims.measure(picture.blocks[index][:, None], grid, steps, [LUMA], vertical)[0]
 
 
 def restore_slopes(picture: Picture, component: int, wanted: Bools) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from blockmend.core.errors import UnreadableError
 from blockmend.core.limits import require_pixels
 from blockmend.core.types import Finding
+from blockmend.formats.jpeg.codec.entropy.sequence import SURPLUS_FACTOR
 from blockmend.formats.jpeg.codec.extent import PICTURE_START, Markers
 from blockmend.formats.jpeg.codec.segments import DHT
 from blockmend.formats.jpeg.codec.structure import Structure, parse
@@ -162,7 +163,7 @@ def _fitted(own: Header, max_pixels: int) -> Header:
         return own
     samples = _samples(own.structure)
     fits = any(one.decodes and one.rims.confirms(one.coding.grid.columns) for one in samples)
-    resized = _sized(own.structure, samples, max_pixels)
+    resized = None if fits and _keeps_height(own) else _sized(own.structure, samples, max_pixels)
     if resized and (other := own.corrected(*resized)).is_sound:
         return other
     if not fits and outline.scan and (change := coding.with_bit_undone(own.structure, outline)):
@@ -178,6 +179,14 @@ def _fitted(own: Header, max_pixels: int) -> Header:
         evidence = own.first.evidence
         own.doubtful = not len(evidence) or is_noise(evidence, range(len(evidence)))
     return own
+
+
+def _keeps_height(own: Header) -> bool:
+    """Whether its MCUs make no whole number of rows, as they would under a wrong height."""
+    if own.first is None:
+        return False
+    count, grid = len(own.first.evidence), own.first.evidence.coding.grid
+    return count < SURPLUS_FACTOR * grid.count and count % grid.columns != 0
 
 
 def _with_likeliest_tables(own: Header, outline: Outline) -> Header:

@@ -8,11 +8,17 @@ from blockmend.formats.jpeg.codec.huffman import LONGEST_CODE, QUICK_BITS
 
 
 @inline_kernel
-def peek(words: Array, position: int) -> int:
-    """The next 32 bits."""
+def bits_from(words: Array, position: int) -> np.uint64:
+    """A word that starts with the next 33 bits or more."""
     index = np.uint64(position >> 5)
     pair = np.uint64(words[index]) << np.uint64(32) | np.uint64(words[index + np.uint64(1)])
-    return np.int64(pair << np.uint64(position & 31) >> np.uint64(32))  # type: ignore[return-value]
+    return pair << np.uint64(position & 31)
+
+
+@inline_kernel
+def peek(words: Array, position: int) -> int:
+    """The next 32 bits."""
+    return np.int64(bits_from(words, position) >> np.uint64(32))  # type: ignore[return-value]
 
 
 @inline_kernel

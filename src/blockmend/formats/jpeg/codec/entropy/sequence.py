@@ -9,14 +9,22 @@ from functools import cached_property
 
 import numpy as np
 
-from blockmend.core.kernel import checked_kernel
+from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Bools
 from blockmend.formats.jpeg.codec import huffman
-from blockmend.formats.jpeg.codec.entropy.bits import code_at, only_padding, peek, signed_at
+from blockmend.formats.jpeg.codec.entropy.bits import bits_from, peek, signed_at
+from blockmend.formats.jpeg.codec.entropy.stream import SPARE_WORDS
 from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, Grid
-from blockmend.formats.jpeg.codec.huffman import Table
+from blockmend.formats.jpeg.codec.huffman import (
+    NO_STEP,
+    PAST_BLOCK,
+    QUICK_BITS,
+    STEP_BITS,
+    ZERO_RUN,
+    Table,
+)
 
-ZERO_RUN = 0xF0
+QUICK_SHIFT = 32 - QUICK_BITS
 LARGEST_DC_SIZE = 15
 # Damage can decode to more MCUs than the picture has. Past this many times as many, stop.
 SURPLUS_FACTOR = 2
@@ -84,84 +92,91 @@ def decode(
     pieces = np.column_stack(
         [starts, stops, due, due if stop_when_due else np.full_like(due, room)]
     ).astype(np.int64)
+    assert starts.min(initial=0) >= 0
+    assert pieces[:, :2].max(initial=0) // 32 + SPARE_WORDS <= len(words)
     quick, full = huffman.lookup(coding.distinct_tables)
-    _decode_pieces(words, pieces, quick, full, plan, blocks, spans, faulty, firsts, flush)
+    found = (blocks.ravel(), spans, faulty, firsts, flush)
+    tables = (quick, full, huffman.steps(coding.distinct_tables), plan, coding.coefficients)
+    _decode_pieces(words, pieces, *tables, np.zeros(4, np.int64), *found)
     count = firsts[-1]
     return Sequence(blocks[:count], spans[:count], faulty[:count], firsts, flush)
 
 
-@checked_kernel
+@kernel
 def _decode_pieces(
     words: Array,
     pieces: Array,
     quick: Array,
     full: Array,
+    steps: Array,
     plan: Array,
-    blocks: Array,
+    coefficients: int,
+    predictors: Array,
+    values: Array,
     spans: Array,
     faulty: Array,
     firsts: Array,
     flush: Array,
 ) -> None:
-    predictors = np.zeros(4, np.int64)
-    coefficients = blocks.shape[2]
-    count = 0
+    """Checks of bounds would cost a quarter of the time. `decode` vouches for those of `words`.
+
+    `values` is only written up to a block's `last`, and tables have an entry for any bits.
+    """
+    count, mcu_values = 0, len(plan) * coefficients
     for piece in range(len(pieces)):
         position, stop, due = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
-        firsts[piece] = count
+        firsts[piece] = first = count
         for channel in range(4):
             predictors[channel] = 0
-        while count < len(blocks):
+        while count < len(spans):
+            window, left = peek(words, position), stop - position
             # Some encoders pad with zeros, so with the right count any last few bits will do.
-            complete = count - firsts[piece] == due and stop - position < 8
-            if complete or only_padding(words, position, stop):
+            complete = count - first == due and left < 8
+            if complete or (0 <= left < 16 and window >> (32 - left) == (1 << left) - 1):
                 flush[piece] = True
                 break
-            if count - firsts[piece] == pieces[piece, 3]:
+            if count - first == pieces[piece, 3]:
                 break
             start, broken = position, False
             for slot in range(len(plan)):
                 if position > stop:
                     break
-                window = peek(words, position)
-                entry = code_at(window, quick, full, plan[slot, 1])
-                length, size = entry >> 8, entry & 255
+                at = count * mcu_values + slot * coefficients
+                last, window = at + coefficients - 1, peek(words, position)
+                code = quick[np.uint64(plan[slot, 1]), np.uint64(window >> QUICK_SHIFT)]
+                if code == 0:
+                    code = full[np.uint64(plan[slot, 1]), np.uint64(window >> 16)]
+                length, size = code >> 8, code & 255
                 if length == 0 or size > LARGEST_DC_SIZE:
                     broken, length, size = True, 1, 0
-                predictors[plan[slot, 0]] += signed_at(window, length, size)
-                blocks[count, slot, 0] = predictors[plan[slot, 0]]
+                own, table = np.uint64(plan[slot, 0]), np.uint64(plan[slot, 2])
+                predictors[own] += signed_at(window, length, size)
+                values[np.uint64(at)] = predictors[own]
                 position += length + size
-                table, index = plan[slot, 2], 1
-                # The bits wait in a register, so that no look-up waits for a load of them.
-                buffer, filled = np.uint64(peek(words, position)) << np.uint64(32), position + 32
-                while index < coefficients and position <= stop:
-                    window = np.int64(buffer >> np.uint64(32))  # type: ignore[assignment]
-                    entry = code_at(window, quick, full, table)
-                    length, size = entry >> 8, entry & 15
-                    position += length + size
-                    buffer <<= np.uint64(length + size)
-                    if filled - position < 32:
-                        room = np.uint64(position + 32 - filled)
-                        buffer |= np.uint64(peek(words, filled)) << room
-                        filled += 32
-                    if size:
-                        index += entry >> 4 & 15
-                        if index < coefficients:
-                            place = np.uint64(count), np.uint64(slot), np.uint64(index)
-                            blocks[place] = signed_at(window, length, size)
-                        index += 1
-                    elif entry & 255 == ZERO_RUN:
-                        index += 16
-                    else:
-                        if length == 0:
-                            broken = True
-                            position += 1
-                        break
-                broken |= index > coefficients
+                while at < last:
+                    held, step = bits_from(words, position), 0
+                    for _ in range(33 // STEP_BITS):
+                        step = steps[table, held >> np.uint64(64 - STEP_BITS)]
+                        held <<= np.uint64(step & 63)
+                        position += step & 63
+                        at += step >> 8 & 255
+                        if at >= last:
+                            break
+                        values[np.uint64(at)] = step >> 16
+                    if step == NO_STEP:
+                        window = peek(words, position)
+                        code = full[table, np.uint64(window >> 16)]
+                        length, size = code >> 8, code & 15
+                        at += (code >> 4 & 15) + 1 if size or code & 255 == ZERO_RUN else PAST_BLOCK
+                        at, step = at - (NO_STEP >> 8), signed_at(window, length, size) << 16
+                        position += length + size or 1
+                        broken |= length == 0
+                    if at <= last:
+                        values[np.uint64(at)] = step >> 16
+                broken |= last < at < last + COEFFICIENTS
             if position > stop:
-                for slot in range(len(plan)):
-                    for index in range(coefficients):
-                        blocks[count, slot, index] = 0
+                for at in range(count * mcu_values, (count + 1) * mcu_values):
+                    values[at] = 0
                 break
             spans[count, 0], spans[count, 1], faulty[count] = start, position, broken
             count += 1

@@ -14,8 +14,8 @@ from blockmend.formats.jpeg.codec.segments import RST0
 SCAN_START, AFTER_BLANK = -1, -2
 # Photographs coded with any usual table never hold this many zero bytes in a row.
 SHORTEST_ZERO_RUN = 12
-# A decoder looks this far past the end of the data before it notices.
-SPARE_WORDS = 8
+# A decoder looks a whole block, of 64 codes, past the end of the data before it notices.
+SPARE_WORDS = 72
 _ZEROS = re.compile(rb"\x00+")
 
 

@@ -7,8 +7,8 @@ for a range of DC offsets and for a shift.
 
 import numpy as np
 
-from blockmend.core.kernel import float_kernel, kernel
-from blockmend.core.types import Array, Floats
+from blockmend.core.kernel import float_kernel
+from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.resync.evidence.contact import fit_at_any_offset
 from blockmend.formats.jpeg.resync.model.layout import Layout
 from blockmend.formats.jpeg.resync.model.seams import LEVEL, SPREAD
@@ -19,38 +19,39 @@ def offset_windows(layout: Layout) -> Floats:
     """For each position, the evidence that the DC offset changes there."""
     evidence, row = layout.evidence, layout.evidence.columns
     seams = evidence.vertical
-    above, below = (
-        layout.rims(seams, False, slice(-row)),
-        layout.rims(seams, True, slice(row, None)),
-    )
+    above, below = layout.facing(seams, row)
     step, variance = above[LEVEL] - below[LEVEL], np.square(above[SPREAD] + below[SPREAD])
     del above, below
     meets = layout.present[:-row] & layout.present[row:]
-    bounds = _bounds(layout)
-    total = np.zeros(evidence.total, np.float32)
+    spans, total = _spans(layout), np.zeros(evidence.total, np.float32)
     offsets = np.array(WINDOWS.offsets, np.float32)
-    gains = np.zeros((len(offsets), evidence.total), np.float32)
+    ratios = np.empty((len(offsets), len(meets)), np.float32)
     for channel in range(len(evidence.chroma)):
-        own, ratios = seams.channels == channel, np.ones((len(offsets), len(meets)), np.float32)
-        _weigh_offsets(
-            step[own], variance[own], offsets, WINDOWS.offset_blur, SEAMS.freedom, ratios
-        )
-        gains[:, row:] = (
-            np.minimum(SEAMS.temper * np.log(ratios, out=ratios), WINDOWS.most_per_mcu) * meets
-        )
-        total += np.maximum(_windows(gains, bounds, row) - WINDOWS.choice_cost, 0)
+        own = np.flatnonzero(seams.channels == channel)
+        _weigh_offsets(step, variance, own, offsets, WINDOWS.offset_blur, SEAMS.freedom, ratios)
+        best = _windows(np.log(ratios, out=ratios), SEAMS.temper, meets, spans, row)
+        total += np.maximum(best - WINDOWS.choice_cost, 0)
     return total
 
 
 @float_kernel
 def _weigh_offsets(
-    step: Floats, variance: Floats, offsets: Floats, share: float, degrees: float, ratios: Floats
+    step: Floats,
+    variance: Floats,
+    seams: Array,
+    offsets: Floats,
+    share: float,
+    degrees: float,
+    ratios: Floats,
 ) -> None:
-    """Multiply `ratios[t, p]` by how much likelier offset t makes the steps at p."""
+    """Set `ratios[t, p]` to how much likelier offset t makes the steps of some seams at p."""
     freedom = np.float32(degrees)
     for number in range(len(offsets)):
-        offset, blur = offsets[number], np.float32((share * offsets[number]) ** 2)
-        for seam in range(step.shape[0]):
+        offset = offsets[number]
+        blur = np.float32(share * offset * share * offset)
+        for at in range(step.shape[1]):
+            ratios[number, at] = 1
+        for seam in seams:
             for at in range(step.shape[1]):
                 seen, plain = step[seam, at], variance[seam, at]
                 left, blurred = seen - offset, plain + blur
@@ -63,21 +64,18 @@ def shift_windows(layout: Layout, fit_above: Floats) -> Floats:
     """For each position, the evidence that what follows belongs further left or right."""
     evidence, row = layout.evidence, layout.evidence.columns
     seams = evidence.vertical
-    above, below = (
-        layout.rims(seams, False, slice(-row)),
-        layout.rims(seams, True, slice(row, None)),
-    )
+    above, below = layout.facing(seams, row)
     meets = layout.present[:-row] & layout.present[row:]
-    gains = np.zeros((3, evidence.total), np.float32)
-    gains[1] = np.minimum(-fit_above, WINDOWS.most_per_mcu)
+    gains = np.zeros((3, len(meets)), np.float32)
+    gains[1] = -fit_above[row:]
     straight = fit_at_any_offset(above, below, seams.weights)
     for gain, upper, lower in ((0, slice(-1), slice(1, None)), (2, slice(1, None), slice(-1))):
         slanted = fit_at_any_offset(above[..., upper], below[..., lower], seams.weights)
         change = np.clip(
             SEAMS.temper * (slanted - straight[lower]), -WINDOWS.most_per_mcu, WINDOWS.most_per_mcu
         )
-        gains[gain, row:][lower] = change * meets[upper] * meets[lower]
-    return _windows(gains, _bounds(layout), row) - WINDOWS.choice_cost
+        gains[gain, lower] = change * meets[upper] * meets[lower]
+    return _windows(gains, 1.0, meets, _spans(layout), row) - WINDOWS.choice_cost
 
 
 def peaks(scores: Floats, layout: Layout, threshold: float) -> list[int]:
@@ -92,43 +90,60 @@ def peaks(scores: Floats, layout: Layout, threshold: float) -> list[int]:
     return found
 
 
-def _bounds(layout: Layout) -> Array:
-    """For each position: where its DC offset begins and ends, and whether it is open to change."""
-    evidence = layout.evidence
-    fresh = np.zeros(len(evidence) + 1, bool)
-    fresh[evidence.sequence.firsts] = True
-    begins = (np.diff(layout.owners, prepend=-2) != 0) | (fresh[layout.mcus] & layout.present)
-    starts = np.flatnonzero(begins)
-    free = ~np.append(layout.anchored, True)[layout.owners[starts]]
-    spans = np.column_stack([starts, np.append(starts[1:], evidence.total), free])
-    return np.repeat(spans, spans[:, 1] - starts, axis=0)
+def _spans(layout: Layout) -> Array:
+    """For each DC offset: the positions where it begins and ends, and whether it may change."""
+    evidence, starts = layout.evidence, layout.stretches[:-1]
+    if len(evidence.sequence.firsts) > 2:
+        fresh = np.zeros(len(evidence) + 1, bool)
+        fresh[evidence.sequence.firsts] = True
+        begins = fresh[layout.mcus] & layout.present
+        begins[starts] = True
+        starts = np.flatnonzero(begins)
+    spans = np.empty((len(starts), 3), np.int64)
+    spans[:, 0], spans[:-1, 1], spans[-1, 1] = starts, starts[1:], evidence.total
+    spans[:, 2] = ~np.append(layout.anchored, True)[layout.owners[starts]]
+    return spans
 
 
-def _windows(gains: Floats, bounds: Array, row: int) -> Floats:
-    best = np.zeros(gains.shape[1], np.float32)
-    _best_windows(gains, bounds, row, np.zeros((gains.shape[1] + row + 1, len(gains))), best)
+def _windows(gains: Floats, scale: float, meets: Bools, spans: Array, row: int) -> Floats:
+    best = np.zeros(spans[-1, 1], np.float32)
+    limits = scale, WINDOWS.most_per_mcu
+    _best_windows(gains, *limits, meets, spans, row, np.zeros((2, len(best) + row + 1)), best)
     return best
 
 
-@kernel
-def _best_windows(gains: Array, bounds: Array, row: int, sums: Array, best: Array) -> None:
-    """`gains[h, p]` is for the seam above p, under change h; the last change undoes the first."""
-    changes, total = gains.shape
-    for position in range(total + row):
-        for change in range(changes):
-            gain = gains[change, position] if position < total else 0.0
-            sums[position + 1, change] = sums[position, change] + gain
-    for at in range(total):
-        start, stop, free = bounds[at, 0], bounds[at, 1], bounds[at, 2]
-        most = 0.0
-        for change in range(changes):
-            undo = changes - 1 - change
-            # All from here on changes, and the seam under its end may show that too.
-            top = sums[min(at + row, stop), change] - sums[at, change]
-            bottom = sums[stop + row, undo] - sums[max(at + row, stop), undo]
-            most = max(most, top + max(bottom, 0.0) if stop - at <= row else top)
-            if free and at - start < row:
+@float_kernel
+def _best_windows(
+    gains: Floats,
+    scale: float,
+    most: float,
+    meets: Bools,
+    spans: Array,
+    row: int,
+    sums: Array,
+    best: Floats,
+) -> None:
+    """`gains[h, p]` is for the seam under p, under change h; the last change undoes the first."""
+    changes, down = len(gains), np.uint64(row)
+    for change in range((changes + 1) // 2):
+        undo, own, other = changes - 1 - change, 0.0, 0.0
+        for at in range(np.uint64(len(best))):
+            if at < len(meets) and meets[at]:
+                own += min(scale * gains[change, at], most)
+                other += min(scale * gains[undo, at], most)
+            sums[0, at + down + np.uint64(1)], sums[1, at + down + np.uint64(1)] = own, other
+        for way in range(2):
+            done, undone = sums[way], sums[1 - way]
+            for span in range(len(spans)):
+                start, stop = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
+                last_row = np.uint64(max(spans[span, 1] - row, spans[span, 0]))
+                # All from here on changes, and the seam under its end may show that too.
+                for at in range(start, last_row):
+                    best[at] = max(best[at], np.float32(done[at + down] - done[at]))
+                for at in range(last_row, stop):
+                    bottom = max(undone[stop + down] - undone[at + down], 0.0)
+                    best[at] = max(best[at], np.float32(done[stop] - done[at] + bottom))
                 # Or the run's DC offset was fitted to that part, and it is the head that is off.
-                head = sums[at, change] - sums[start, change]
-                most = max(most, head + sums[at + row, undo] - sums[start + row, undo])
-        best[at] = most
+                for at in range(start, min(stop, start + down) if spans[span, 2] else start):
+                    head = done[at] - done[start] + undone[at + down] - undone[start + down]
+                    best[at] = max(best[at], np.float32(head))

@@ -13,7 +13,8 @@ ABSENT = -1
 def fit_at_any_offset(above: Floats, below: Floats, weights: Floats) -> Floats:
     """How well shapes meet, and how little the step changes from one MCU to the next."""
     step, spread = above[LEVEL] - below[LEVEL], above[SPREAD] + below[SPREAD]
-    change = step_fit(step - np.roll(step, 1, -1), np.hypot(spread, np.roll(spread, 1, -1)))
+    variance = np.square(spread)
+    change = step_fit(step - np.roll(step, 1, -1), np.sqrt(variance + np.roll(variance, 1, -1)))
     return np.asarray((shape_score(above, below, weights) + change / 2).sum(0))
 
 

@@ -11,6 +11,7 @@ from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.entropy.stream import SCAN_START
 from blockmend.formats.jpeg.codec.preview import Preview
 from blockmend.formats.jpeg.resync.evidence import calibration
+from blockmend.formats.jpeg.resync.evidence.correlation import Correlator
 from blockmend.formats.jpeg.resync.evidence.steps import Steps
 from blockmend.formats.jpeg.resync.model.layout import Layout, Run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
@@ -59,12 +60,11 @@ class Likeness:
         self.evidence, self.preview = evidence, preview
         self.levels = levels
         self.own = evidence.mcu_levels if own is None else own
-        self._size = 1 << (2 * evidence.total).bit_length() - 1
         self._misfits: dict[Run, Array] = {}
 
     @cached_property
-    def _spectrum(self) -> Array:
-        return np.fft.rfft(self.levels, self._size)
+    def _correlator(self) -> Correlator:
+        return Correlator(self.levels - self.levels.mean(1, keepdims=True))
 
     @cached_property
     def _sums(self) -> Array:
@@ -144,8 +144,7 @@ class Likeness:
             own = self.own[:, run.start : run.stop].astype(float)
             own -= own.mean(1, keepdims=True)
             count = len(run)
-            product = (self._spectrum * np.fft.rfft(own, self._size).conj()).sum(0)
-            shared = np.fft.irfft(product, self._size)[: self.evidence.total - count + 1] / count
+            shared = self._correlator.products(own)[: self.evidence.total - count + 1] / count
             mean, square = (self._sums[..., count:] - self._sums[..., :-count]) / count
             variance = (square - np.square(mean)).sum(0) + own.var(1).sum() - 2 * shared
             self._misfits[run] = np.maximum(variance, 0) + GUIDES.noise_variance

@@ -31,10 +31,7 @@ def in_all(layout: Layout) -> float:
 
 def _seams_above(layout: Layout) -> Floats:
     row, seams = layout.evidence.columns, layout.evidence.vertical
-    above, below = (
-        layout.rims(seams, False, slice(-row)),
-        layout.rims(seams, True, slice(row, None)),
-    )
+    above, below = layout.facing(seams, row)
     return np.asarray(seams.each(above, below) * (layout.present[:-row] & layout.present[row:]))
 
 
@@ -98,8 +95,7 @@ def strangeness(layout: Layout) -> Floats:
         pairs = (
             (
                 outer,
-                layout.rims(outer, False, before),
-                layout.rims(outer, True, after),
+                *layout.facing(outer, stride),
                 before,
                 after,
                 meets,

@@ -9,6 +9,7 @@ from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK
 from blockmend.formats.jpeg.resync.evidence import clusters, edges
 from blockmend.formats.jpeg.resync.evidence.contact import ABSENT
+from blockmend.formats.jpeg.resync.evidence.correlation import Correlator
 from blockmend.formats.jpeg.resync.evidence.guide import Likeness
 from blockmend.formats.jpeg.resync.fragments.chains import Chain, ends_scan
 from blockmend.formats.jpeg.resync.model.layout import make_run
@@ -41,7 +42,8 @@ def is_junk(evidence: Evidence, own: range) -> bool:
     tops, bottoms = (
         side[..., span][..., :SAMPLED_MCUS] for side in (seams.leading, seams.trailing)
     )
-    lags = _correlation(_outline(tops), _outline(bottoms))[: min(FRAGMENTS.widest, len(own) // 2)]
+    widest = min(FRAGMENTS.widest, len(own) // 2)
+    lags = Correlator(_outline(tops), widest).products(_outline(bottoms))[:widest]
     if len(lags) <= FRAGMENTS.most_gap:
         return False
     width = FRAGMENTS.most_gap + int(lags[FRAGMENTS.most_gap :].argmax())
@@ -64,7 +66,7 @@ def by_preview(
 ) -> dict[Chain, int] | None:
     """The position of each chain that a preview has room for. None if no preview shows any."""
     fitting = [chain for chain in chains if len(chain) <= evidence.total + evidence.columns]
-    options = [[_Match.of(evidence, chain, one) for chain in fitting] for one in previews]
+    options = [_Match.each(evidence, fitting, one) for one in previews]
     surest = {max(own, key=lambda one: one.score): own for own in options if own}
     best = max(surest, key=lambda one: one.score, default=None)
     if best is None or best.score < FRAGMENTS.trusted_preview:
@@ -149,14 +151,17 @@ class _Match:
     """In standard deviations, at the best position."""
 
     @classmethod
-    def of(cls, evidence: Evidence, chain: Chain, preview: Likeness) -> "_Match":
+    def each(cls, evidence: Evidence, chains: list[Chain], preview: Likeness) -> list["_Match"]:
+        theirs = _detail(evidence, preview.levels)
+        sliding = Correlator(theirs)
+        return [cls._of(evidence, chain, theirs, sliding) for chain in chains]
+
+    @classmethod
+    def _of(cls, evidence: Evidence, chain: Chain, theirs: Array, sliding: Correlator) -> "_Match":
         mcus = chain.mcus[: evidence.total]
         usable = (mcus != ABSENT) & (np.roll(mcus, 2) != ABSENT)
-        own, theirs = (
-            _detail(evidence, evidence.mcu_levels[:, mcus]) * usable,
-            _detail(evidence, preview.levels),
-        )
-        products = _correlation(theirs, own)[: evidence.total - len(mcus) + 1]
+        own = _detail(evidence, evidence.mcu_levels.take(mcus, 1)) * usable
+        products = sliding.products(own)[: evidence.total - len(mcus) + 1]
         at = int(products.argmax())
         terms = (own * theirs[:, at : at + len(mcus)]).sum(0)
         return cls(chain, own, theirs, products, at, terms.sum() / np.sqrt(terms @ terms + 1e-9))
@@ -183,10 +188,3 @@ def _outline(rims: Floats) -> Array:
     steps = rims[LEVEL] - np.roll(rims[LEVEL], 1, 1)
     traits = np.concatenate([rims[SHAPE], steps[None]]) / (4 * rims[SPREAD])
     return np.asarray(np.tanh(traits).reshape(-1, rims.shape[2]))
-
-
-def _correlation(long: Array, short: Array) -> Array:
-    """For each start within `long`, the sum of its products with `short`."""
-    size = 1 << (long.shape[1] + short.shape[1]).bit_length()
-    spectrum = np.fft.rfft(long, size) * np.fft.rfft(short, size).conj()
-    return np.asarray(np.fft.irfft(spectrum.sum(0), size))

@@ -1,6 +1,7 @@
 """Runs: stretches of MCUs that are right among themselves, and the picture laid out from them."""
 
 import copy
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -126,8 +127,33 @@ class Layout:
         moved = np.array([one.shift != shifts[one.run.piece] for one in self.placed], bool)
         return np.asarray(np.append(moved | self.dc_offsets.any(0), False)[self.owners])
 
-    def rims(self, seams: Seams, leading: bool, positions: Array | slice) -> Floats:
+    def rims(self, seams: Seams, leading: bool, positions: Array) -> Floats:
         """The rims at some positions, with their DC offsets; meaningless where lost."""
         rims = (seams.leading if leading else seams.trailing).take(self.mcus[positions], 2)
         rims[LEVEL] += self.dc_offsets[seams.channels].take(self.owners[positions], 1)
+        return rims
+
+    def facing(self, seams: Seams, stride: int) -> tuple[Floats, Floats]:
+        """All trailing rims, and the leading ones `stride` positions on. They may be views."""
+        trailing, leading = (self._laid(seams, side) for side in (seams.trailing, seams.leading))
+        return trailing[..., :-stride], leading[..., stride:]
+
+    @cached_property
+    def stretches(self) -> Array:
+        """The positions at which another run begins, or a gap, and then the end."""
+        changes = np.flatnonzero(self.owners[1:] != self.owners[:-1]) + 1
+        return np.concatenate([[0], changes, [len(self.owners)]])
+
+    def _laid(self, seams: Seams, side: Floats) -> Floats:
+        if len(self.stretches) == 2 and self.present[0] and not self.dc_offsets.any():
+            return side[..., -self.placed[self.owners[0]].shift :][..., : len(self.owners)]
+        rims = np.empty((*side.shape[:2], len(self.owners)), np.float32)
+        offsets = self.dc_offsets[seams.channels]
+        for start, stop in itertools.pairwise(self.stretches.tolist()):
+            owner = self.owners[start]
+            first = 0 if owner == LOST else start - self.placed[owner].shift
+            rims[..., start:stop] = side[
+                ..., first : first + (1 if owner == LOST else stop - start)
+            ]
+            rims[LEVEL, :, start:stop] += offsets[:, owner, None]
         return rims

@@ -11,7 +11,7 @@ from blockmend.formats.jpeg.codec.entropy.pieces import Pieces
 from blockmend.formats.jpeg.codec.entropy.sequence import Coding, Sequence
 from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK, Stream
 from blockmend.formats.jpeg.codec.frame import BLOCK
-from blockmend.formats.jpeg.resync.model import seams
+from blockmend.formats.jpeg.resync.model import rims
 from blockmend.formats.jpeg.resync.model.seams import Seams
 from blockmend.formats.jpeg.resync.model.symbols import SymbolModel
 from blockmend.formats.jpeg.resync.params import CHROMA, LUMA, SYMBOL_MODEL, SYNTAX
@@ -173,6 +173,6 @@ class Evidence:
     def measure(self, blocks: Array, vertical: bool) -> tuple[Seams, Seams]:
         """The outer and inner seams of MCUs that are coded as this scan's are."""
         models = [CHROMA if chroma else LUMA for chroma in self.chroma]
-        return seams.measure(
+        return rims.measure(
             blocks, self.coding.grid, self.steps[:, : blocks.shape[2]], models, vertical
         )

@@ -7,9 +7,11 @@ learnt from the damaged file itself, so it says little when most of the file is 
 
 import numpy as np
 
+from blockmend.core.bit_counts import bit_length, nonzero_bits, ones, trailing_zeros
 from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Bools, Floats
-from blockmend.formats.jpeg.codec.entropy.sequence import ZERO_RUN, Coding
+from blockmend.formats.jpeg.codec.entropy.sequence import Coding
+from blockmend.formats.jpeg.codec.frame import COEFFICIENTS
 from blockmend.formats.jpeg.codec.huffman import SYMBOLS
 from blockmend.formats.jpeg.resync.params import SYMBOL_MODEL
 
@@ -17,7 +19,13 @@ EXACT_PLACES = 12
 PLACES = EXACT_PLACES + 9
 BUSY_LEVELS = 6
 CONTEXTS = 2 * PLACES * BUSY_LEVELS
-_BIT_LENGTHS = np.frexp(np.arange(1 << 16))[1].astype(np.uint8)
+_INDICES = np.arange(COEFFICIENTS)
+_PLACE_CONTEXTS = BUSY_LEVELS * np.minimum(
+    _INDICES, EXACT_PLACES + (_INDICES - EXACT_PLACES + 5) // 7
+)
+_BUSY_LEVEL = np.clip((np.arange(256) - 4) // 11, 0, BUSY_LEVELS - 1)
+# In 65536ths, by the zeros before a value: a division would be the slowest step.
+_DECAY = -(-(1 << 16) // (8 + 2 * np.minimum(np.arange(16), 4)))
 
 
 class SymbolModel:
@@ -39,18 +47,23 @@ class SymbolModel:
 
         With `restart_every`, the MCUs come in groups that do not follow one another.
         """
-        scores = np.zeros((len(mcus), len(self._channels)), np.float32)
         before = np.maximum(mcus - 1, 0)
         if restart_every:
             before[::restart_every] = mcus[::restart_every]
-        _visit(blocks, mcus, before, self._channels, _BIT_LENGTHS, self._ratios, scores, False)
+        return self._visited(blocks, mcus, before, self._ratios, counting=False)
+
+    def _visited(
+        self, blocks: Array, mcus: Array, before: Array, table: Floats, counting: bool
+    ) -> Floats:
+        scores = np.zeros((len(mcus), len(self._channels)), np.float32)
+        rows = np.ascontiguousarray(blocks).reshape(-1, blocks.shape[2])
+        which = (blocks.shape[2] == COEFFICIENTS, np.ascontiguousarray(mcus), before)
+        _visit(rows, *which, self._channels, np.zeros((4, 2), np.int64), table, scores, counting)
         return scores
 
     def _learn(self, blocks: Array, sample: Array, coding: Coding) -> None:
         counts = np.zeros_like(self._ratios)
-        unused = np.zeros((len(sample), len(self._channels)), np.float32)
-        before = np.maximum(sample - 1, 0)
-        _visit(blocks, sample.copy(), before, self._channels, _BIT_LENGTHS, counts, unused, True)
+        self._visited(blocks, sample, np.maximum(sample - 1, 0), counts, counting=True)
         chance = np.empty((2, PLACES, BUSY_LEVELS, SYMBOLS))
         for kind, (dc, ac) in enumerate((coding.tables[0], coding.tables[-1])):
             chance[kind, 0], chance[kind, 1:] = 0.5 ** dc.codes()[:, 1], 0.5 ** ac.codes()[:, 1]
@@ -64,58 +77,49 @@ class SymbolModel:
 @kernel
 def _visit(
     blocks: Array,
+    has_ac: bool,
     mcus: Array,
     before: Array,
     channels: Array,
-    bit_lengths: Array,
+    last: Array,
     table: Array,
     scores: Array,
     counting: bool,
 ) -> None:
-    """Count each symbol in its context into `table`, or sum what `table` holds for it."""
-    coefficients = blocks.shape[2]
-    places = np.zeros(coefficients + 1, np.int64)
-    previous, filled = np.zeros(4, np.int64), np.zeros(4, np.int64)
+    """Count each symbol in its context into `table`, or sum what `table` holds for it.
+
+    `last` holds each component's last DC value, and how many AC values that block had.
+    """
+    slots, none = len(channels), np.uint64(0)
     for row in range(len(mcus)):
-        mcu = mcus[row]
-        for slot in range(len(channels)):
-            previous[channels[slot]] = blocks[before[row], slot, 0]
-            found = 0
-            for index in range(1, coefficients):
-                found += blocks[before[row], slot, index] != 0
-            filled[channels[slot]] = found
-        for slot in range(len(channels)):
-            block, channel = blocks[mcu, slot], channels[slot]
-            found = 0
-            for index in range(1, coefficients):
-                places[np.uint64(found)] = index
-                found += block[index] != 0
-            base = min(channel, 1) * PLACES
-            size = int(np.int64(bit_lengths[abs(block[0] - previous[channel]) & 0xFFFF]))
-            previous[channel] = block[0]
+        for turn in range(2 * slots):
+            slot = turn - slots * (turn >= slots)
+            block = (mcus[row] if turn >= slots else before[row]) * slots + slot
+            channel = channels[slot]
+            ahead = nonzero_bits(blocks, block) >> np.uint64(1) if has_ac else none
+            size = bit_length(abs(blocks[block, 0] - last[channel, 0]) & 0xFFFF)
+            filled = last[channel, 1]
+            last[channel, 0], last[channel, 1] = blocks[block, 0], ones(ahead)
+            if turn < slots:
+                continue
             # `busy` is a running mean of value sizes, in sixteenths of a bit.
-            busy = 5 * size + min(2 * filled[channel], 40)
-            level = min(int(np.int64(bit_lengths[filled[channel]])), BUSY_LEVELS - 1)
-            context, symbol, index, entry = base * BUSY_LEVELS + level, size, 1, 0
-            filled[channel] = found
-            total = np.float32(0)
+            busy, base = 5 * size + min(2 * filled, 40), (channel > 0) * PLACES * BUSY_LEVELS
+            context, symbol = base + min(bit_length(filled), BUSY_LEVELS - 1), size
+            index, total = 1 if has_ac else COEFFICIENTS, np.float32(0)
             while True:
                 if counting:
-                    table[context, symbol] += 1
+                    table[np.uint64(context), np.uint64(symbol)] += 1
                 else:
                     total += table[np.uint64(context), np.uint64(symbol)]
-                if index >= coefficients:
+                if index >= COEFFICIENTS:
                     break
-                place = min(index, EXACT_PLACES + (index - EXACT_PLACES + 5) // 7)
-                level = min(max(busy - 4, 0) // 11, BUSY_LEVELS - 1)
-                context = (base + place) * BUSY_LEVELS + level
-                if entry == found:
-                    symbol, index = 0, coefficients
-                elif places[entry] - index > 15:
-                    symbol, index, busy = ZERO_RUN, index + 16, 0
+                context = base + _PLACE_CONTEXTS[np.uint64(index)] + _BUSY_LEVEL[np.uint64(busy)]
+                if ahead:
+                    zeros = min(trailing_zeros(ahead), 15)
+                    index, ahead = index + zeros + 1, ahead >> np.uint64(zeros + 1)
+                    size = min(bit_length(abs(np.int64(blocks[block, np.uint64(index - 1)]))), 15)
+                    symbol = zeros << 4 | size
+                    busy = (5 * busy + 48 * size) * _DECAY[np.uint64(zeros)] * (size > 0) >> 16
                 else:
-                    zeros, index = places[entry] - index, places[entry] + 1
-                    size = min(int(np.int64(bit_lengths[abs(np.int64(block[index - 1]))])), 15)
-                    symbol, entry = zeros << 4 | size, entry + 1
-                    busy = (5 * busy + 48 * size) // (8 + 2 * min(zeros, 4))
+                    symbol, index = 0, COEFFICIENTS
             scores[row, slot] = total
