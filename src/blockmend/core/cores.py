@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -17,9 +17,13 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def is_shared(pixels: float) -> bool:
+    return pixels >= FEWEST_SHARED_PIXELS and usable_cores() > 1
+
+
 def each(work: Callable[[Item], Answer], items: Sequence[Item], pixels: float) -> list[Answer]:
     """The answers in order, for a picture of so many pixels. No thread outlives the call."""
-    if len(items) < 2 or pixels < FEWEST_SHARED_PIXELS or usable_cores() < 2:
+    if len(items) < 2 or not is_shared(pixels):
         return list(map(work, items))
     waiting = list(enumerate(items))[::-1]
     answers: dict[int, Answer] = {}
@@ -41,8 +45,13 @@ def each(work: Callable[[Item], Answer], items: Sequence[Item], pixels: float) -
     return [answers[number] for number in range(len(items))]
 
 
-def together(jobs: Sequence[Callable[[], object]], pixels: float) -> None:
-    each(lambda job: job(), jobs, pixels)
+def both(
+    first: Callable[[], Item], second: Callable[[], Answer], pixels: float
+) -> tuple[Item, Answer]:
+    """The answers of two jobs, likewise."""
+    jobs: list[Callable[[], Any]] = [first, second]
+    one, other = each(lambda job: job(), jobs, pixels)
+    return one, other
 
 
 def _last_of(waiting: list[Item]) -> Item | None:

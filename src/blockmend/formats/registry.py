@@ -1,5 +1,6 @@
 """Every reader, and the choice among them. Importing this loads none of them."""
 
+import functools
 import importlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -164,5 +165,6 @@ def _load(name: str) -> Reader:
     return cast(Reader, _module(READERS[name]))
 
 
+@functools.cache
 def _module(path: str) -> Any:
     return importlib.import_module(f"blockmend.formats.{path}")

@@ -25,5 +25,6 @@ class WatchedFiller:
         # With nothing to go by, `natural` leaves a lost end as smooth as `auto` does.
         if known.get("preview") is None:
             cells &= enclosed(cells)
-        self.met_large_hole |= bool(extent.cores(cells).any())
+        if extent.cores(cells).any():
+            self.met_large_hole = True
         return self.fill(image, mask, **known)

@@ -15,6 +15,7 @@ from blockmend import channel
 from blockmend.cli.app import run
 from blockmend.evaluation.metrics import psnr
 from blockmend.formats.jpeg.codec import pixels as reference
+from blockmend.formats.jpeg.codec.encode import encode
 from blockmend.formats.jpeg.codec.extent import Markers
 from blockmend.formats.jpeg.codec.structure import parse
 from blockmend.formats.jpeg.recovery.analysis import analyse

@@ -84,6 +84,8 @@ def size_of(data: bytes, start: int = 0) -> tuple[int, int] | None:
 def _form(head: bytes, container: str | None, starts_as_jpeg: bool) -> str | None:
     if container and _CODEC_NAMES.search(head):
         return container
+    if starts_as_jpeg and not PICTURE_START.search(head, 1):
+        return None
     sizes: Counter[tuple[int, int] | None] = Counter()
     is_photo, at = False, 0
     while sizes.total() < MOST_STARTS and (match := PICTURE_START.search(head, at)):

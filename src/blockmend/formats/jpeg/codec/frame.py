@@ -54,11 +54,12 @@ class Grid:
     @cached_property
     def channels(self) -> Array:
         """For each block of an MCU, the index of its component within the scan."""
-        return np.repeat(np.arange(len(self.shapes)), [d * a for d, a in self.shapes])
+        return np.array([c for c, (d, a) in enumerate(self.shapes) for _ in range(d * a)], np.int64)
 
     def slots(self, channel: int) -> Array:
         """Which blocks of an MCU belong to a component, laid out as they are in the picture."""
-        return np.flatnonzero(self.channels == channel).reshape(self.shapes[channel])
+        first, (down, across) = sum(d * a for d, a in self.shapes[:channel]), self.shapes[channel]
+        return np.arange(first, first + down * across).reshape(down, across)
 
 
 @dataclass(frozen=True)
@@ -108,15 +109,19 @@ class Frame:
         full = self.grid
         rows = range(full.rows) if rows is None else rows
         mcus = np.arange(rows.start * full.columns, rows.stop * full.columns, dtype=np.int32)
-        first = mcus.reshape(-1, 1, full.columns, 1) * len(full.channels)
-        slots = full.slots(component).astype(np.int32)
-        return (first + slots[None, :, None, :]).reshape(len(rows) * len(slots), -1)
+        first, slots = mcus.reshape(-1, full.columns) * len(full.channels), full.slots(component)
+        plane = np.empty((len(rows), len(slots), full.columns, slots.shape[1]), np.int32)
+        for (down, across), slot in np.ndenumerate(slots):
+            np.add(first, int(slot), out=plane[:, down, :, across])
+        return plane.reshape(len(rows) * len(slots), -1)
 
     def scan_order(self, components: tuple[int, ...]) -> Array:
         """Storage indices of the blocks that a scan codes: (MCUs, blocks in an MCU)."""
         if len(components) == 1:
             grid = self.scan_grid(components)
             return self.plane(components[0])[: grid.rows, : grid.columns].reshape(-1, 1)
+        if components == self.grid.components:
+            return np.arange(self.block_count, dtype=np.int32).reshape(self.grid.count, -1)
         slots = np.concatenate([self.grid.slots(c).ravel() for c in components])
         first = np.arange(self.grid.count, dtype=np.int32) * len(self.grid.channels)
         return first[:, None] + slots.astype(np.int32)

@@ -53,11 +53,11 @@ class Picture:
         frame, grid = self.frame, self.frame.grid
         rows, columns = int(grid.rows * grid.mcu_height), int(grid.columns * grid.mcu_width)
         cells = np.zeros((rows // 8, columns // 8), bool)
-        for component in grid.components:
+        for component in grid.components if flagged.any() else ():
             high, wide = frame.block_size(component)
             down = (np.arange(4, rows, 8) / high).astype(int)
             across = (np.arange(4, columns, 8) / wide).astype(int)
-            cells |= flagged[frame.plane(component)][down][:, across]
+            cells |= flagged.take(frame.plane(component)).take(across, 1).take(down, 0)
         return cells
 
 

@@ -1,6 +1,8 @@
 """Marker segments: their codes, and strict parsers that return None for a broken one."""
 
+import functools
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,7 +103,9 @@ def parse_quantisers(body: bytes) -> dict[int, Array] | None:
     return tables or None
 
 
-def parse_huffman(body: bytes) -> dict[tuple[int, int], Table] | None:
+@functools.lru_cache(maxsize=16)
+def parse_huffman(body: bytes) -> Mapping[tuple[int, int], Table] | None:
+    """Most files have the same few, and a table keeps what has been worked out from it."""
     tables = {}
     while len(body) > LONGEST_CODE:
         kind, number = divmod(body[0], 16)

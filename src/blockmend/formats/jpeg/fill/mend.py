@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from blockmend.core import cores
 from blockmend.core.types import Array, Bools, Filler
 from blockmend.formats.jpeg.codec import metadata, pixels
 from blockmend.formats.jpeg.codec.frame import BLOCK, Grid
@@ -26,18 +27,23 @@ PREVIEW_LEVELS, PREVIEW_SHARE = 4.0, 0.5
 
 def mend(picture: Picture, fill: Filler, preview: Preview | None = None) -> bool:
     """Complete the picture in place, and say whether the preview was used for that."""
-    frame, used_preview = picture.frame, False
+    frame = picture.frame
     for component in frame.grid.components:
         partial.restore_levels(picture, component)
     gone = picture.missing & LEVEL_BIT != 0
     by_mcu = gone.reshape(frame.grid.rows, frame.grid.columns, -1)
-    for box in _boxes(_with_context(by_mcu.any(2), frame.grid)):
+
+    def fill_box(box: Box) -> bool:
         own = by_mcu[box.rows.start : box.rows.stop, box.columns.start : box.columns.stop]
         if np.array_equal(own.any(2), own.all(2)):
-            used_preview |= _fill_colour(picture, box, own.any(2), gone, fill, preview)
-        else:
-            for component in frame.grid.components:
-                _fill_component(picture, box, component, gone, fill)
+            return _fill_colour(picture, box, own.any(2), gone, fill, preview)
+        for component in frame.grid.components:
+            _fill_component(picture, box, component, gone, fill)
+        return False
+
+    boxes = list(_boxes(_with_context(by_mcu.any(2), frame.grid)))
+    boxes.sort(key=lambda box: -len(box.rows) * len(box.columns))
+    used_preview = any(cores.each(fill_box, boxes, frame.width * frame.height))
     if picture.missing[~gone].any():
         for component in frame.grid.components:
             partial.restore_slopes(picture, component, ~gone)

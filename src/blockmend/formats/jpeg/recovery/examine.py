@@ -23,7 +23,7 @@ from blockmend.formats.jpeg.recovery.rephase import rephased
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.params import SYNTAX
 
-MARKER_BYTES = 2
+MARKER_BYTES, SECTOR_BYTES = 2, 512
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,14 @@ class Examined:
 
 
 def as_it_stands(structure: Structure, scan: Scan) -> Examined:
-    """The scan up to its first end, less any filler behind a complete interval."""
-    stream = _stream(structure, scan, scan.stop, ())
-    evidence = _evidence(structure, scan, stream)
+    """The scan up to its first end, less any filler behind a complete interval.
+
+    If a whole sector is blank, the scan cannot be sound, and is decoded without its blanks at once.
+    """
+    blanks = _blanks(structure, scan, scan.stop) if _lacks_a_sector(structure, scan) else ()
+    evidence = _evidence(structure, scan, _stream(structure, scan, scan.stop, blanks))
+    if blanks:
+        return Examined(evidence, scan.stop, blanks)
     if not evidence.pieces.are_sound(evidence.total) and (trimmed := _without_filler(evidence)):
         del evidence
         evidence = _evidence(structure, scan, trimmed)
@@ -67,12 +72,8 @@ def as_damaged(structure: Structure, scan: Scan, first: Examined) -> Examined:
         evidence.pieces.flush[-1] and len(evidence) >= SYNTAX.nearly_complete * evidence.total
     )
     stop = scan.stop if ends_there else scan.far_stop
-    # Tables made for a plain picture give its commonest symbols zeros, so short runs are usual.
-    is_plain = any(ac.symbols[:1] == b"\0" for _, ac in evidence.coding.tables[:1])
-    shortest = SYNTAX.shortest_plain_blank if is_plain else SHORTEST_ZERO_RUN
-    runs = zero_runs(structure.data, scan.start, stop)
-    blanks = tuple(run for run in runs if run[1] - run[0] >= shortest or run[1] == stop)
-    if stop != scan.stop or (blanks and not _zeros_are_flat(evidence.coding)):
+    blanks = _blanks(structure, scan, stop)
+    if stop != scan.stop or (blanks != first.blanks and not _zeros_are_flat(evidence.coding)):
         kept = () if _zeros_are_flat(evidence.coding) else blanks
         evidence = _evidence(structure, scan, _stream(structure, scan, stop, kept))
     if blanks and _zeros_are_flat(evidence.coding):
@@ -84,6 +85,28 @@ def as_damaged(structure: Structure, scan: Scan, first: Examined) -> Examined:
     if evidence.coding.coefficients == 1 and len(scan.tables) > 1:
         evidence = _evidence(structure, scan, rephased(evidence.stream, evidence.coding))
     return Examined(evidence, stop, blanks, restored)
+
+
+def _is_plain(scan: Scan) -> bool:
+    """Whether its tables give the end of a block zeros, as those made for a plain picture do."""
+    dc, ac = scan.tables[0]
+    table = ac if scan.header.last else dc
+    return table is None or table.symbols[:1] == b"\0"
+
+
+def _blanks(structure: Structure, scan: Scan, stop: int) -> tuple[tuple[int, int], ...]:
+    shortest = SYNTAX.shortest_plain_blank if _is_plain(scan) else SHORTEST_ZERO_RUN
+    runs = zero_runs(structure.data, scan.start, stop)
+    return tuple(run for run in runs if run[1] - run[0] >= shortest or run[1] == stop)
+
+
+def _lacks_a_sector(structure: Structure, scan: Scan) -> bool:
+    """Whether so many zeros lie amid the data. Before a marker they may be filler."""
+    data, start = structure.data, structure.data.find(bytes(SECTOR_BYTES), scan.start, scan.stop)
+    if start < 0 or _is_plain(scan) or not scan.header.last:
+        return False
+    after = zero_runs(data, start, scan.stop)[0][1]
+    return scan.stop - after > SECTOR_BYTES and data[after] != 0xFF
 
 
 def _stream(

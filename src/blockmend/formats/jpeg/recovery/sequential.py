@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blockmend.core import cores
 from blockmend.core.types import Bools
 from blockmend.formats.jpeg.codec.picture import Picture
 from blockmend.formats.jpeg.codec.preview import Preview
@@ -20,6 +21,7 @@ from blockmend.formats.jpeg.resync.evidence.guide import Guide, Likeness
 from blockmend.formats.jpeg.resync.evidence.slopes import rises, slope_guide
 from blockmend.formats.jpeg.resync.fragments.order import Order, find_order
 from blockmend.formats.jpeg.resync.model.cuts import Cuts
+from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.params import SEARCH
 
 # Repeats are taken out, then fragments put in order, which may bring further repeats together.
@@ -57,7 +59,7 @@ def read(
     joined = reassembly.without_repeats(structure, examined) if may_reassemble else None
     if joined is None:
         shown = _likenesses(scan, examined, previews)
-        order = find_order(examined.evidence, shown)
+        order = _order(examined.evidence, shown)
         joined = reassembly.in_order(structure, examined, order) if may_reassemble else None
     if joined is None:
         reading = _searched(structure, scan, examined, order, shown)
@@ -108,6 +110,18 @@ def read_again(
     return _searched(structure, earlier.scan, examined, as_sent, shown, guide, bad)
 
 
+def _order(evidence: Evidence, shown: list[Likeness]) -> Order:
+    """Meanwhile, a second core measures what the search will need."""
+    if not cores.is_shared(evidence.pixels):
+        return find_order(evidence, shown)
+    cores.both(lambda: evidence.row_fit, lambda: evidence.follow_fit, evidence.pixels)
+    return cores.both(
+        lambda: find_order(evidence, shown),
+        lambda: (evidence.inner_fit, evidence.symbol_fit),
+        evidence.pixels,
+    )[0]
+
+
 def _hides_a_fault(scan: Scan, examined: Examined, previews: Previews) -> bool:
     return screening.hides_a_fault(examined.evidence, lambda: _likenesses(scan, examined, previews))
 
@@ -128,7 +142,7 @@ def _changes_nothing(reading: ScanReading) -> bool:
 
 def _as_coded(examined: Examined) -> Solution:
     evidence = examined.evidence
-    return Solution(screening.as_coded(evidence), Cuts.at(evidence, np.zeros(len(evidence), bool)))
+    return Solution(screening.as_coded(evidence), Cuts.none(evidence))
 
 
 def _likenesses(scan: Scan, examined: Examined, previews: Previews) -> list[Likeness]:

@@ -49,7 +49,10 @@ class Coding:
     def plan(self) -> Array:
         """For each block of an MCU: its component, and its DC and AC among `distinct_tables`."""
         index = self.distinct_tables.index
-        rows = [(c, index(self.tables[c][0]), index(self.tables[c][1])) for c in self.grid.channels]
+        rows = [
+            (c, index(self.tables[c][0]), index(self.tables[c][1]))
+            for c in self.grid.channels.tolist()
+        ]
         return np.array(rows, np.int64)
 
 
@@ -86,14 +89,13 @@ def decode(
     least_bits = len(plan) * min(2, coding.coefficients)
     room = int(due.sum()) if stop_when_due else SURPLUS_FACTOR * coding.grid.count + SURPLUS_MCUS
     room = min(room, int((stops - starts).sum()) // least_bits) + 1
-    blocks = np.zeros((room, len(plan), coding.coefficients), np.int16)
-    spans, faulty = np.zeros((room, 2), np.int64), np.zeros(room, bool)
+    blocks = np.empty((room, len(plan), coding.coefficients), np.int16)
+    spans, faulty = np.empty((room, 2), np.int64), np.empty(room, bool)
     firsts, flush = np.zeros(len(starts) + 1, np.int64), np.zeros(len(starts), bool)
-    pieces = np.column_stack(
-        [starts, stops, due, due if stop_when_due else np.full_like(due, room)]
-    ).astype(np.int64)
-    assert starts.min(initial=0) >= 0
-    assert pieces[:, :2].max(initial=0) // 32 + SPARE_WORDS <= len(words)
+    pieces = np.empty((len(starts), 4), np.int64)
+    pieces[:, 0], pieces[:, 1], pieces[:, 2] = starts, stops, due
+    pieces[:, 3] = due if stop_when_due else room
+    assert pieces[:, :2].view(np.uint64).max(initial=0) // 32 + SPARE_WORDS <= len(words)
     quick, full = huffman.lookup(coding.distinct_tables)
     found = (blocks.ravel(), spans, faulty, firsts, flush)
     tables = (quick, full, huffman.steps(coding.distinct_tables), plan, coding.coefficients)
@@ -138,6 +140,8 @@ def _decode_pieces(
             if count - first == pieces[piece, 3]:
                 break
             start, broken = position, False
+            for at in range(count * mcu_values, (count + 1) * mcu_values):
+                values[np.uint64(at)] = 0
             for slot in range(len(plan)):
                 if position > stop:
                     break
@@ -175,8 +179,6 @@ def _decode_pieces(
                         values[np.uint64(at)] = step >> 16
                 broken |= last < at < last + COEFFICIENTS
             if position > stop:
-                for at in range(count * mcu_values, (count + 1) * mcu_values):
-                    values[at] = 0
                 break
             spans[count, 0], spans[count, 1], faulty[count] = start, position, broken
             count += 1

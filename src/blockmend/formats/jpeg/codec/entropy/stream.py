@@ -88,14 +88,21 @@ def unstuff(
     span = markers.between(start, stop)
     offsets, codes = markers.offsets[span] - start, markers.codes[span]
     restart = markers.restart[span]
+    payload, extra = np.frombuffer(data, np.uint8, stop - start, start), list(blanks)
+    if not codes.any() and not extra:
+        dropped = (offsets + 1)[: len(offsets) - (stop - start - 1 in offsets[-1:])]
+        payload, none = np.delete(payload, dropped), offsets[:0]
+        piece = np.array([[0], [8 * len(payload)], [SCAN_START]])
+        dropped -= np.arange(len(dropped))
+        return Stream(to_words(payload), piece[0], piece[1], piece[2], none, start, dropped, closed)
     fill, blank_runs = _runs_of_ones(offsets, codes, restart, stop - start)
-    blank_runs += [(first - start, min(last, stop) - start) for first, last in blanks]
+    blank_runs += [(first - start, min(last, stop) - start) for first, last in extra]
 
     keep = np.ones(stop - start + 1, bool)
     keep[offsets[(codes == 0) | restart] + 1] = False
     keep[offsets[restart | fill]] = False
     dropped = np.flatnonzero(~keep[:-1])
-    payload = np.frombuffer(data, np.uint8, stop - start, start)[keep[:-1]]
+    payload = payload[keep[:-1]]
 
     def bit(offset: Array) -> Array:
         return np.asarray(8 * (offset - np.searchsorted(dropped, offset)), np.int64)

@@ -49,12 +49,11 @@ class ScanBlocks:
         parts = [range(first, min(first + step, count)) for first in range(0, count, step)]
         coded = cores.each(lambda mcus: self._part(mcus, codes), parts, self.blocks.size / 2)
         payload, ends = _joined(coded, bool(self.interval))
-        markers = (bytes([0xFF, RST0 + n % RESTART_NUMBERS]) for n in range(len(ends)))
-        pieces = (
-            payload[start:stop].replace(b"\xff", b"\xff\0") + marker
-            for start, stop, marker in zip([0, *ends], ends, markers, strict=False)
-        )
-        return b"".join(pieces)[:-2]
+        stuffed = np.flatnonzero(payload == 0xFF) + 1
+        markers = np.full((len(ends) - 1, 2), 0xFF)
+        markers[:, 1] = RST0 + np.arange(len(markers)) % RESTART_NUMBERS
+        places = np.concatenate([stuffed, ends[:-1].repeat(2)])
+        return np.insert(payload, places, np.append(0 * stuffed, markers)).tobytes()
 
     def _part(self, mcus: range, codes: Array) -> tuple[Array, Array]:
         """Its words, and the bit at which each of its intervals ends, or it itself does."""
@@ -69,7 +68,7 @@ class ScanBlocks:
         _code(*scan, *span, (1 << self.largest_size) - 1, predictors, tables.ravel(), words, ends)
 
 
-def _joined(parts: list[tuple[Array, Array]], marked: bool) -> tuple[bytes, list[int]]:
+def _joined(parts: list[tuple[Array, Array]], marked: bool) -> tuple[Array, Array]:
     """The bits of all parts, padded with ones, and the byte at which each interval ends."""
     starts = np.cumsum([0, *(ends[-1] for _, ends in parts)]).tolist()
     joined, total = np.zeros(starts[-1] // 32 + 2, np.uint32), starts[-1]
@@ -80,7 +79,7 @@ def _joined(parts: list[tuple[Array, Array]], marked: bool) -> tuple[bytes, list
     payload = joined.astype(">u4").view(np.uint8)
     payload[total // 8] |= 0xFF >> total % 8
     bits = [ends + start for (_, ends), start in zip(parts, starts, strict=False)]
-    return payload.tobytes(), ((np.concatenate(bits if marked else bits[-1:]) + 7) // 8).tolist()
+    return payload[: (total + 7) // 8], np.concatenate(bits if marked else bits[-1:]) // 8
 
 
 @kernel

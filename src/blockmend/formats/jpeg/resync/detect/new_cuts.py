@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blockmend.core import cores
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.resync.detect import foreign, miscounts, row_windows, trial, weak_cuts
 from blockmend.formats.jpeg.resync.evidence import mcu_fit
@@ -19,8 +20,12 @@ def propose(layout: Layout, cuts: Cuts, guide: Guide | None) -> Cuts:
         return cuts
     above = mcu_fit.fit_above(layout)
     misfit = np.clip(-mcu_fit.in_place(layout, above), -SEARCH.most_local, SEARCH.most_local)
-    shifts = row_windows.shift_windows(layout, above)
-    scores: Array = np.maximum(row_windows.offset_windows(layout), shifts) + misfit / 2
+    shifts, offsets = cores.both(
+        lambda: row_windows.shift_windows(layout, above),
+        lambda: row_windows.offset_windows(layout),
+        layout.evidence.pixels,
+    )
+    scores: Array = np.maximum(offsets, shifts) + misfit / 2
     peaks = row_windows.peaks(scores, layout, SEARCH.worth_trying)
     peaks = [at for at in peaks if not cuts.tried[layout.mcus[at]]]
     peaks = peaks[: SEARCH.cuts_in_a_round + len(layout.placed)]

@@ -7,6 +7,7 @@ for a range of DC offsets and for a shift.
 
 import numpy as np
 
+from blockmend.core import cores
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Array, Bools, Floats
 from blockmend.formats.jpeg.resync.evidence.contact import fit_at_any_offset
@@ -23,15 +24,16 @@ def offset_windows(layout: Layout) -> Floats:
     step, variance = above[LEVEL] - below[LEVEL], np.square(above[SPREAD] + below[SPREAD])
     del above, below
     meets = layout.present[:-row] & layout.present[row:]
-    spans, total = _spans(layout), np.zeros(evidence.total, np.float32)
-    offsets = np.array(WINDOWS.offsets, np.float32)
-    ratios = np.empty((len(offsets), len(meets)), np.float32)
-    for channel in range(len(evidence.chroma)):
+    spans, offsets = _spans(layout), np.array(WINDOWS.offsets, np.float32)
+
+    def of_channel(channel: int) -> Floats:
         own = np.flatnonzero(seams.channels == channel)
+        ratios = np.empty((len(offsets), len(meets)), np.float32)
         _weigh_offsets(step, variance, own, offsets, WINDOWS.offset_blur, SEAMS.freedom, ratios)
         best = _windows(np.log(ratios, out=ratios), SEAMS.temper, meets, spans, row)
-        total += np.maximum(best - WINDOWS.choice_cost, 0)
-    return total
+        return np.asarray(np.maximum(best - WINDOWS.choice_cost, 0))
+
+    return np.asarray(sum(cores.each(of_channel, range(len(evidence.chroma)), evidence.pixels)))
 
 
 @float_kernel
@@ -82,6 +84,8 @@ def peaks(scores: Floats, layout: Layout, threshold: float) -> list[int]:
     """The positions that score above `threshold`, and best within a row of themselves."""
     row = layout.evidence.columns
     high = np.flatnonzero((scores > threshold) & layout.present)
+    if not len(high):
+        return []
     taken, found = np.zeros(len(scores), bool), []
     for position in high[np.argsort(-scores[high], kind="stable")].tolist():
         if not taken[position]:

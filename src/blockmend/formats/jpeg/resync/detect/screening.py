@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blockmend.core import cores
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.resync.detect import row_windows, step_traits, trial
 from blockmend.formats.jpeg.resync.detect.cut_evidence import CutEvidence
@@ -12,6 +13,7 @@ from blockmend.formats.jpeg.resync.evidence.guide import Likeness
 from blockmend.formats.jpeg.resync.model.cuts import Cuts
 from blockmend.formats.jpeg.resync.model.layout import Layout, Placed, make_run
 from blockmend.formats.jpeg.resync.model.scan import Evidence
+from blockmend.formats.jpeg.resync.model.seams import Seams
 from blockmend.formats.jpeg.resync.params import FRAGMENTS, GUIDES, KEEPING, SCREENING
 
 
@@ -23,14 +25,18 @@ def as_coded(evidence: Evidence) -> Layout:
 def hides_a_fault(evidence: Evidence, previews: Callable[[], list[Likeness]] = list) -> bool:
     """Whether a flipped bit that broke no syntax is proven."""
     grid = evidence.coding.grid
-    extremes = np.column_stack([evidence.levels.min(1), evidence.levels.max(1)])
+    extremes = np.array([evidence.levels.min(1), evidence.levels.max(1)]).T
     if evidence.is_impossible(extremes).any():
         return True
     if grid.rows < SCREENING.fewest_rows or grid.columns < SCREENING.fewest_columns:
         return False
-    if _slip(evidence) > KEEPING.proof:
+    seams = evidence.vertical
+    slip, steps = cores.both(
+        lambda: _slip(seams, evidence.columns), lambda: list(suspects(evidence)), evidence.pixels
+    )
+    if slip > KEEPING.proof:
         return True
-    for position, step, traits in suspects(evidence):
+    for position, step, traits in steps:
         odds = step_traits.log_odds(traits)
         # In a narrow picture, or up to a marker close by, a step has too few seams to go by.
         lasts = evidence.pieces.interval >= evidence.columns >= SCREENING.fewest_seams
@@ -76,7 +82,7 @@ def suspects(evidence: Evidence) -> Iterator[tuple[int, CutEvidence, Array]]:
     windows = row_windows.offset_windows(layout)
     found = row_windows.peaks(windows, layout, SCREENING.worth_weighing)
     if found:
-        uncut, usual = Cuts.at(evidence, np.zeros(len(evidence), bool)), step_traits.Usual(layout)
+        uncut, usual = Cuts.none(evidence), step_traits.Usual(layout)
         for position in found[: SCREENING.most_weighed]:
             step = trial.weigh(layout, uncut, [position])[0]
             is_level = step.constancy > -SCREENING.most_inconstancy * step.total
@@ -84,25 +90,19 @@ def suspects(evidence: Evidence) -> Iterator[tuple[int, CutEvidence, Array]]:
                 yield position, step, step_traits.of(step, position, len(found), usual)
 
 
-def _slip(evidence: Evidence) -> float:
+def _slip(whole: Seams, row: int) -> float:
     """The evidence that one row's worth of MCUs fits better a step to the side.
 
     That is how two faults show whose shifts cancel and which change no DC offset. Slanting stripes
     fit better to the side too, but in the rows before and after as well.
     """
-    whole, row = evidence.vertical, evidence.columns
     seams = replace(whole, weights=whole.weights[:, :1])
     above, below = whole.trailing[:, :1, :-row], whole.leading[:, :1, row:][..., 1:-1]
     shifted = np.concatenate([above[..., at : at + below.shape[2]] for at in range(3)], 1)
-    left, straight, right = seams.each(shifted, below)
-    best = 0.0
-    for aside in (left, right):
-        totals = np.cumsum(
-            np.clip(aside - straight, -SCREENING.most_slip, SCREENING.most_slip), dtype=float
-        )
-        windows = totals[row:] - totals[:-row]
-        if len(windows) > 2 * row:
-            # The rows around must prefer to lie straight as clearly as this one prefers not to.
-            around = -np.maximum(windows[: -2 * row], windows[2 * row :])
-            best = max(best, float(np.minimum(windows[row:-row], around).max()))
-    return SCREENING.slip_weight * best
+    fits = seams.each(shifted, below)
+    gains = np.minimum(np.maximum(fits[::2] - fits[1], -SCREENING.most_slip), SCREENING.most_slip)
+    totals = gains.cumsum(1, dtype=float)
+    windows = totals[:, row:] - totals[:, :-row]
+    # The rows around must prefer to lie straight as clearly as this one prefers not to.
+    around = -np.maximum(windows[:, : -2 * row], windows[:, 2 * row :])
+    return SCREENING.slip_weight * float(np.minimum(windows[:, row:-row], around).max(initial=0))

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from blockmend.core import cores
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.codec.entropy.stream import SCAN_START
 from blockmend.formats.jpeg.codec.preview import Preview
@@ -68,13 +69,17 @@ class Likeness:
 
     @cached_property
     def _sums(self) -> Array:
-        sums = np.cumsum(np.stack([self.levels, np.square(self.levels)]), 2, dtype=float)
-        return np.pad(sums, ((0, 0), (0, 0), (1, 0)))
+        """Running sums of each trait, and then of all their squares."""
+        sums = np.zeros((len(self.levels) + 1, self.levels.shape[1] + 1))
+        sums[:-1, 1:] = self.levels
+        sums[-1] = np.square(sums[:-1]).sum(0)
+        return sums.cumsum(1)
 
     def agreement(self, layout: Layout) -> float:
         """How much of the longest runs the preview explains, wherever they fit it best."""
         runs = sorted((one.run for one in layout.placed), key=len)[-GUIDES.runs_compared :]
         left, whole = 0.0, 1e-9
+        self._compare(runs)
         for run in runs:
             if GUIDES.shortest_run <= len(run) <= self.evidence.total:
                 misfit = self._misfit(run)
@@ -95,6 +100,7 @@ class Likeness:
 
     def bears_out(self, layout: Layout) -> bool:
         """Whether each run that it can judge is sure of its place, and fits it best there."""
+        self._compare([one.run for one in layout.placed])
         for one in layout.placed:
             hinted = self.hint(one.run)
             if hinted is not None and (
@@ -107,11 +113,15 @@ class Likeness:
     def cuts(self, layout: Layout) -> list[int]:
         """In each run whose end clearly belongs elsewhere, the MCU at which that begins."""
         found = []
-        for one in layout.placed:
-            run, size = one.run, min(len(one.run) // 2, GUIDES.probe_mcus)
-            if size < 2 * GUIDES.shortest_run or size > self.evidence.total:
-                continue
-            probe = replace(run, start=run.stop - size)
+        sizes = [(one, min(len(one.run) // 2, GUIDES.probe_mcus)) for one in layout.placed]
+        probes = [
+            (one, replace(one.run, start=one.run.stop - size))
+            for one, size in sizes
+            if 2 * GUIDES.shortest_run <= size <= self.evidence.total
+        ]
+        self._compare([probe for _, probe in probes])
+        for one, probe in probes:
+            run, size = one.run, len(probe)
             misfit = self._misfit(probe)
             best, now = int(misfit.argmin()), min(max(one.end - size, 0), len(misfit) - 1)
             if misfit[best] < GUIDES.elsewhere * misfit[now]:
@@ -138,6 +148,13 @@ class Likeness:
         levels = calibration.shifted(layout, self.levels, shifts)
         return Likeness(self.evidence, levels, preview=self.preview.moved(shifts))
 
+    def _compare(self, runs: list[Run]) -> None:
+        """Work out the misfits of several runs at once."""
+        runs = [run for run in runs if GUIDES.shortest_run <= len(run) <= self.evidence.total]
+        if runs := [run for run in runs if run not in self._misfits]:
+            cores.both(lambda: self._correlator, lambda: self._sums, self.evidence.pixels)
+            cores.each(self._misfit, runs, self.evidence.pixels)
+
     def _misfit(self, run: Run) -> Array:
         """For each start, the variance of the difference between the run and the preview."""
         if run not in self._misfits:
@@ -145,7 +162,8 @@ class Likeness:
             own -= own.mean(1, keepdims=True)
             count = len(run)
             shared = self._correlator.products(own)[: self.evidence.total - count + 1] / count
-            mean, square = (self._sums[..., count:] - self._sums[..., :-count]) / count
-            variance = (square - np.square(mean)).sum(0) + own.var(1).sum() - 2 * shared
+            spans = self._sums[:, count:] - self._sums[:, :-count]
+            theirs = spans[-1] / count - np.square(spans[:-1]).sum(0) / count**2
+            variance = theirs + np.square(own).sum() / count - 2 * shared
             self._misfits[run] = np.maximum(variance, 0) + GUIDES.noise_variance
         return self._misfits[run]

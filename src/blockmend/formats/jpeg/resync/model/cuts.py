@@ -54,6 +54,12 @@ class Cuts:
         parted = np.zeros(len(pieces.counts), bool)
         return cls(evidence, bad, np.zeros_like(bad), parted, bad_bits, history)
 
+    @classmethod
+    def none(cls, evidence: Evidence) -> "Cuts":
+        """For a scan with sound syntax, in which any fault would be a flipped bit."""
+        bad, parted = np.zeros(len(evidence), bool), np.zeros(len(evidence.pieces.counts), bool)
+        return cls(evidence, bad, bad, parted, bad_bits=1)
+
     def after(self, decisions: Iterable[Decision]) -> "Cuts":
         """With some decisions carried out, and added to the history."""
         made, bad, tried = tuple(decisions), self.bad.copy(), self.tried.copy()
@@ -90,5 +96,7 @@ def around(mcus: range) -> slice:
 
 def spans_of(flags: Bools) -> list[range]:
     """Each unbroken span of true flags."""
+    if not flags.any():
+        return []
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
     return [range(start, stop) for start, stop in edges.tolist()]

@@ -56,7 +56,7 @@ class Placed:
 
 def make_run(evidence: Evidence, start: int, stop: int) -> Run:
     firsts, pieces = evidence.sequence.firsts, evidence.pieces
-    piece, last = (np.searchsorted(firsts, (start, stop - 1), "right") - 1).tolist()
+    piece, last = (firsts.searchsorted((start, stop - 1), "right") - 1).tolist()
     opener = int(pieces.openers[piece]) if start == firsts[piece] else NOTHING
     closes = stop == firsts[last + 1] and pieces.flush[last]
     return Run(start, stop, piece, last, opener, int(pieces.closers[last]) if closes else NOTHING)

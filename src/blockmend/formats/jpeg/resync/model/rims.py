@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blockmend.core import cores
 from blockmend.core.kernel import float_kernel
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.codec.frame import BLOCK, ZIGZAG, Grid
@@ -44,15 +45,23 @@ def measure(
     """
     plan, channels, count = _plan(grid.shapes, tuple(models), vertical), grid.channels, len(blocks)
     coarseness = np.array([model.coarseness for model in models]) / BLOCK
-    floors = np.maximum(coarseness * steps[:, :3].mean(1), SEAMS.least_spread)[channels]
+    floors = np.maximum(
+        coarseness * steps[:, :3].sum(1) / min(steps.shape[1], 3), SEAMS.least_spread
+    )[channels]
     rims = np.empty((plan.rows.size, count), np.float32)
     if blocks.shape[2] == 1:
         _from_levels(blocks[..., 0].T * (steps[channels] / BLOCK), floors, plan.rows, rims)
     else:
         own = steps[:, plan.used].reshape(-1, 4, BLOCK)[channels][:, FREQUENCIES]
         factors = (plan.weights * own).astype(np.float32), floors.astype(np.float32)
-        room = np.empty((USED, BATCH), np.int16), np.empty((2, BATCH), np.float32)
-        _project(np.ascontiguousarray(blocks), plan.used, *factors, plan.rows, *room, rims)
+        blocks, halves = np.ascontiguousarray(blocks), [(0, count // 2), (count // 2, count)]
+
+        def project(span: tuple[int, int]) -> None:
+            room = np.empty((USED, BATCH), np.int16), np.empty((2, BATCH), np.float32)
+            _project(blocks, *span, plan.used, *factors, plan.rows, *room, rims)
+
+        pixels = count * grid.mcu_height * grid.mcu_width
+        cores.each(project, halves if cores.is_shared(pixels) else [(0, count)], pixels)
     found, start = [], 0
     for own_channels, weights, slots in plan.groups:
         stop = start + 2 * RIM_TERMS * len(own_channels)
@@ -72,6 +81,8 @@ def _from_levels(levels: Array, floors: Array, rows: Array, rims: Floats) -> Non
 @float_kernel
 def _project(
     blocks: Array,
+    begin: int,
+    end: int,
     used: Array,
     weights: Floats,
     floors: Floats,
@@ -81,8 +92,8 @@ def _project(
     rims: Floats,
 ) -> None:
     """Even frequencies across the border count alike on both sides of a block, odd ones against."""
-    for first in range(0, len(blocks), BATCH):
-        start, count = np.uint64(first), np.uint64(min(BATCH, len(blocks) - first))
+    for first in range(begin, end, BATCH):
+        start, count = np.uint64(first), np.uint64(min(BATCH, end - first))
         for slot in range(len(rows)):
             for mcu in range(count):
                 for number in range(USED):

@@ -55,6 +55,11 @@ class Evidence:
         return self.coding.grid.count
 
     @property
+    def pixels(self) -> float:
+        """How many its MCUs cover."""
+        return len(self) * self.coding.grid.mcu_height * self.coding.grid.mcu_width
+
+    @cached_property
     def level_steps(self) -> Array:
         """For each component, the levels that one step of DC is worth."""
         return np.asarray(self.steps[:, 0] / BLOCK)

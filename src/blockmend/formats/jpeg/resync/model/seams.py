@@ -61,9 +61,18 @@ def step_weight(step: Array, spread: Array) -> Array:
 def shape_score(first: Floats, second: Floats, weights: Floats) -> Floats:
     """The evidence that two rims touch, whatever their levels."""
     floor = SEAMS.shape_floor * np.square(first[SPREAD] + second[SPREAD])
-    energy = np.square(first[SHAPE]).sum(0) + np.square(second[SHAPE]).sum(0)
-    shared = 2 * (first[SHAPE] * second[SHAPE]).sum(0)
-    agreement = np.log((energy + shared + floor) / (np.abs(energy - shared) + floor))
-    busy = 2 * energy / (2 * energy + SEAMS.shape_floor * floor)
-    unlike = np.abs(np.log(first[SPREAD] / second[SPREAD]))
-    return np.asarray(weights[0] * agreement + weights[1] * busy + weights[2] * unlike + weights[3])
+    # In place, since this is the search's most frequent sum, and often over whole pictures.
+    alike, unlike = (np.square(join(first[1], second[1])) for join in (np.add, np.subtract))
+    for term in range(2, SHAPE.stop):
+        alike += np.square(first[term] + second[term])
+        unlike += np.square(first[term] - second[term])
+    busy = alike + unlike
+    busy /= busy + SEAMS.shape_floor * floor
+    alike += floor
+    unlike += floor
+    alike /= unlike
+    score = weights[0] * np.log(alike, out=alike)
+    score += weights[1] * busy
+    score += weights[2] * np.abs(np.log(first[SPREAD] / second[SPREAD]))
+    score += weights[3]
+    return np.asarray(score)

@@ -1,10 +1,12 @@
 """Places all runs jointly, by a beam search from the top of the picture down."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from blockmend.core import cores
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.codec.entropy.stream import SCAN_START
 from blockmend.formats.jpeg.codec.segments import RESTART_NUMBERS
@@ -24,6 +26,7 @@ OF_POSITION: dict[str, Callable[[Evidence, Run, Array], Array]] = {
     "end": markers.of_end,
 }
 RIVALS_KEPT = 2
+_Key = tuple[int, int, int, int]
 
 
 @dataclass(slots=True)
@@ -58,7 +61,8 @@ class Placer:
         self._beam = PLACING.live_beam if live else PLACING.beam
         self._budget = SEARCH.budget + SEARCH.budget_per_mcu * evidence.total
         self._overlap = min(PLACING.overlap, evidence.columns - 1)
-        self._matches: dict[tuple[int, int, int, int], tuple[Floats, Floats]] = {}
+        self._matches: dict[_Key, tuple[Floats, Floats]] = {}
+        self._paid: set[_Key] = set()
 
     @property
     def is_spent(self) -> bool:
@@ -71,6 +75,7 @@ class Placer:
         spare = max(0, self.evidence.total - sum(len(run) for run in runs if len(run) > row // 2))
         paths = [_Path(0.0)]
         self._budget -= len(runs) + self.evidence.total / SEARCH.mcus_per_run
+        self._match_ahead(runs, spare + row)
         for run in runs:
             paths = self._extend(paths, run, spare + row, hint)
         return self._with_margins(paths)
@@ -171,19 +176,41 @@ class Placer:
         for count, (run, step) in enumerate(path.steps()):
             if count == PLACING.most_upper_runs or path.end - step.end >= self.evidence.columns:
                 return
-            if len(run) >= PLACING.sliver_share * self.evidence.columns - PLACING.sliver_allowance:
+            if self._is_wide(run):
                 yield run, step
+
+    def _match_ahead(self, runs: list[Run], spare: int) -> None:
+        """Runs that follow one another will be matched, and two cores can share that."""
+        if not cores.is_shared(self.evidence.pixels) or len(runs) > self._budget:
+            return
+        pairs = [
+            (upper, lower)
+            for upper, lower in itertools.pairwise(filter(self._is_wide, runs))
+            if not self._is_pinned(lower, spare)
+        ]
+        cores.each(lambda pair: self._matched(*pair), pairs, self.evidence.pixels)
+
+    def _is_wide(self, run: Run) -> bool:
+        return len(run) >= PLACING.sliver_share * self.evidence.columns - PLACING.sliver_allowance
+
+    def _key(self, upper: Run, lower: Run) -> _Key:
+        row = self.evidence.columns
+        return upper.stop, min(len(upper), row), lower.start, min(len(lower), row)
+
+    def _matched(self, upper: Run, lower: Run) -> tuple[Floats, Floats]:
+        if (key := self._key(upper, lower)) not in self._matches:
+            self._matches[key] = matching.match(self.evidence, upper, lower, self._overlap)
+        return self._matches[key]
 
     def _match(self, upper: Run, lower: Run, length: int) -> Array:
         """The evidence of their seam for `length` gaps, from the largest overlap on."""
         row = self.evidence.columns
-        key = (upper.stop, min(len(upper), row), lower.start, min(len(lower), row))
-        if key not in self._matches:
+        if (key := self._key(upper, lower)) not in self._paid:
             if self.is_spent:
                 return np.zeros(length + row, np.float32)
             self._budget -= 1
-            self._matches[key] = matching.match(self.evidence, upper, lower, self._overlap)
-        touching, apart = self._matches[key]
+            self._paid.add(key)
+        touching, apart = self._matched(upper, lower)
         return np.concatenate([touching, np.tile(apart, length // row + 1)])
 
     @staticmethod
