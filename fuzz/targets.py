@@ -19,6 +19,8 @@ from blockmend.formats.network import sdp
 from blockmend.formats.network.capture import Capture
 from blockmend.formats.network.rtp import Datagram
 from blockmend.formats.registry import find_recording
+from blockmend.pipeline.api import filler
+from blockmend.pipeline.corrections import applying, edits
 from blockmend.pipeline.video.method import Method
 from blockmend.pipeline.video.reception import receive
 from fuzz import mishaps, samples
@@ -139,6 +141,21 @@ def _decompress_with_checksum(data: bytes) -> None:
     _decompress(file.replace(record, _checked(data[1 : size + 1].ljust(size, b"\0"))))
 
 
+def _corrections() -> list[bytes]:
+    steps = (
+        b'{"blocks":[[1,3]],"move":1},{"blocks":[[0,1],[2,4]],"tint":[9,-3,0]}',
+        b'{"blocks":[[2,3]],"discard":true}',
+    )
+    form = b'{"blockmend-edits":1,"width":%s,"steps":[%s]}'
+    return [form % (width, own) for width in (b"null", b"48") for own in steps]
+
+
+def _correct(data: bytes) -> None:
+    file, options = TARGETS["jpeg"].samples[0], ReadOptions(MAX_PIXELS)
+    mended = next(applying.read(edits.parse(data), file, options)).mend(filler("fast"))
+    assert mended.image().shape[:2] == mended.mask().shape, "the mask does not fit"
+
+
 def _pairs() -> list[bytes]:
     return [file + samples.PACKET_SEPARATOR + file for file in samples.jpeg()[:2]]
 
@@ -150,6 +167,7 @@ TARGETS = {
     "headers": Target(mishaps.with_rows, _repair_and_open),
     "headerless": Target(mishaps.headerless, _repair_with_and_without_reference),
     "copies": Target(_pairs, _repair_with_help),
+    "edits": Target(_corrections, _correct),
     "jpeg2000": Target(samples.jpeg2000, _repair),
     "heic": Target(samples.heic, _repair_to_intact),
     "ssdv": Target(samples.ssdv, _repair),

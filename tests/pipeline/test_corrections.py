@@ -17,6 +17,7 @@ from blockmend import BlockmendError
 from blockmend.cli.app import run
 from blockmend.core.types import ReadOptions
 from blockmend.formats import registry
+from blockmend.formats.jpeg.headers.lost import models
 from blockmend.pipeline.api import filler
 from blockmend.pipeline.corrections import applying, edits
 from blockmend.pipeline.result import Origin, Result
@@ -109,17 +110,30 @@ def test_brightness_means_the_same_in_every_colour_space(mode, options):
     assert np.array_equal(new[-8:], old[-8:]) == (not result.adjusted[-1].any())
 
 
-def test_a_wrong_width_is_put_right_counting_back_from_the_end():
-    file = jpeg(photo("chelsea")[:288, :448])
+def test_a_given_width_overrules_the_guess(monkeypatch):
+    file = jpeg(photo("chelsea")[:288, :441])
+    likeliest = models.likeliest
+    monkeypatch.setattr(models, "likeliest", lambda *given: (likeliest(*given)[0], 19))
     headerless = file[inside(file, 0.2) :]
-    found = corrected(headerless)
-    for width in (224, 464):
-        result = corrected(headerless, width=width)
-        assert result.image.shape[1] == width
-        assert np.array_equal(mcus(saved(result))[-300:], mcus(saved(found))[-300:])
-    assert np.array_equal(
-        corrected(headerless, width=440).image[-200:, :430], found.image[-200:, :430]
-    )
+    assert corrected(headerless).image.shape[1] < 305
+    result = corrected(headerless, width=441)
+    assert (result.image.shape[1], result.findings[-1].kind) == (441, "edited")
+    assert np.array_equal(mcus(saved(result))[-380:, :, 1:], mcus(file)[-380:, :, 1:])
+
+
+def test_a_width_gives_a_picture_whose_rows_do_not_show():
+    file = jpeg(np.random.default_rng(0).integers(0, 256, (160, 320, 3), np.uint8))
+    with pytest.raises(BlockmendError, match="header is damaged or gone"):
+        corrected(headerless := file[inside(file, 0.2) :])
+    result = corrected(headerless, width=320)
+    assert np.array_equal(mcus(saved(result))[-130:, :, 1:], mcus(file)[-130:, :, 1:])
+
+
+def test_a_picture_with_a_header_gets_its_rows_broken_anew():
+    result = corrected(INTACT, width=160)
+    assert result.image.shape[:2] == (192, 160)
+    assert np.array_equal(mcus(saved(result)), mcus(INTACT))
+    assert result.adjusted.all()
 
 
 def test_wrappers_further_pictures_and_ssdv_take_corrections():

@@ -244,6 +244,9 @@ def test_a_reference_a_width_and_a_copy(page):
 
     page.get_by_text("Correct it by hand").click()
     page.button("One block wider").click()
+    page.settles()
+    page.button("Next part").click()
+    page.button("Move left").click()
     Path("e.json").write_bytes(page.saves("Save corrections")[1])
     picture = page.saves("Save picture")[1]
     assert picture == by_command("a.jpg", "--reference", "good.jpg", "--edits", "e.json")[0]

@@ -68,6 +68,8 @@ class ReadOptions:
     """Whether a whole picture that strict decoders refuse is to be saved as a standard file."""
     explain: bool = False
     """Whether to fill in `Received.explanation`."""
+    width: int | None = None
+    """In pixels, for a JPEG whose header is lost, in place of what its data suggests."""
 
 
 class Filler(Protocol):

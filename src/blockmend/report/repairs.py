@@ -115,6 +115,7 @@ def _entry(outcome: Outcome, side: int) -> dict[str, Any]:
     return {
         "name": plain(outcome.name),
         "status": outcome.status,
+        "format": outcome.format,
         "detail": plain(outcome.detail),
         "findings": findings,
         "views": _views(outcome.views.within(side)) if outcome.views else None,

@@ -101,13 +101,15 @@ class _Routes:
         return Response(status_code=204)
 
     async def help(self, request: Request) -> Response:
-        """A reference, which may serve `all` that ask for one; a copy; or `none` of them."""
+        """A reference, which may serve `all` that ask for one; a copy; a width; or `none`."""
         session, kind = self._session, request.path_params["kind"]
         inputs = self._upload(request).latest
         if kind == "none":
             inputs = order.Inputs(inputs.file)
         elif kind == "reference":
             inputs = replace(inputs, reference=await receiving.stored(request, session.new_path()))
+        elif kind == "width":
+            inputs = replace(inputs, width=(await _edits(request)).width)
         elif kind != "copy":
             raise HTTPException(404)
         elif len(inputs.copies) >= receiving.MOST_COPIES:
@@ -143,13 +145,12 @@ class _Routes:
 
     async def prepare(self, request: Request) -> Response:
         upload, picture = self._picture(request)
-        await self._session.at_desk("prepare", upload.inputs, picture.wish.edits.picture)
+        await self._session.at_desk("prepare", upload.inputs, picture.wish.edits)
         return Response(status_code=204)
 
     async def correct(self, request: Request) -> Response:
         """Answers with a sketch, and leaves the proper fill to a worker."""
-        body = [chunk async for chunk in receiving.chunks(request, edits.MOST_BYTES)]
-        wanted, (upload, picture) = edits.parse(b"".join(body)), self._picture(request)
+        wanted, (upload, picture) = await _edits(request), self._picture(request)
         if wanted.picture != request.path_params["picture"]:
             raise ArgumentError("these corrections were made for another picture")
         answer = await self._session.at_desk("sketch", upload.inputs, wanted)
@@ -192,6 +193,11 @@ class _Routes:
         if number >= len(upload.pictures):
             raise HTTPException(404, "That picture is no longer here.")
         return upload, upload.pictures[number]
+
+
+async def _edits(request: Request) -> edits.Edits:
+    body = [chunk async for chunk in receiving.chunks(request, edits.MOST_BYTES)]
+    return edits.parse(b"".join(body))
 
 
 def _bundle(summary: bytes, view: bytes) -> Response:

@@ -53,7 +53,7 @@ class Session:
             await self._change.wait()
 
     async def at_desk(self, task: str, *arguments: object) -> Any:
-        return await self._desk.run(task, *arguments, hear=lambda _: None)
+        return await self._desk.run(f"desk.{task}", *arguments, hear=lambda _: None)
 
     def add(self, file: Stored, is_chosen: bool) -> Upload:
         upload = Upload(next(self._numbers), Inputs(file), is_chosen)
@@ -153,7 +153,7 @@ class Session:
         if not job.folder.exists():
             return BlockmendError("its temporary folder is gone")
         try:
-            return await worker.run(task, job.folder, job.inputs, *given, hear=hear)
+            return await worker.run(f"mending.{task}", job.folder, job.inputs, *given, hear=hear)
         except (BlockmendError, NoPictureError) as error:
             job.cancel()
             return error
@@ -169,7 +169,7 @@ class Session:
 
         async def rehearse(worker: Worker, hear: Callable[[str], None]) -> None:
             with contextlib.suppress(BlockmendError):  # A real file will then say what is wrong.
-                await worker.run("rehearse", hear=hear)
+                await worker.run("mending.rehearse", hear=hear)
 
         # One compiles, and the others then find its work in the cache.
         await rehearse(workers[0], hear)

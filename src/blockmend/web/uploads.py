@@ -91,6 +91,7 @@ class Upload:
             "verdict": self.verdict,
             "trouble": self.trouble,
             "reference": inputs.reference and inputs.reference.name,
+            "width": inputs.width,
             "copies": [copy.name for copy in inputs.copies],
             "pictures": [
                 {

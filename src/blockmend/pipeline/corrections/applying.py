@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def read(edits: Edits, data: bytes, options: ReadOptions) -> Iterator[Received]:
     """As `registry.read`, with the corrections made."""
     require_file(edits, hashlib.sha256(data).hexdigest())
     number = 0
-    for number, received in enumerate(registry.read(data, options)):
+    for number, received in enumerate(registry.read(data, replace(options, width=edits.width))):
         yield corrected(received, edits) if number == edits.picture else received
     if number < edits.picture:
         raise ArgumentError(f"the corrections are for picture {edits.picture}, which it lacks")
@@ -36,20 +37,23 @@ def corrected(received: Received, edits: Edits, *, sketch: bool = False) -> Rece
     if (board := received.board()) is None:
         return Painted(received, edits, sketch)
     arrangement = arrange(board, edits)
-    if not (changes := _changes(board, arrangement)) and not sketch:
+    changes = _changes(board, arrangement, bool(edits.width) and received.status == "damaged")
+    if not changes and not sketch:
         return received
     finding = Finding("edited", "corrections were given", changes)
     return _Corrected(received.rearranged(arrangement, sketch), finding)
 
 
-def _changes(board: Board, arrangement: Arrangement) -> str:
+def _changes(board: Board, arrangement: Arrangement, has_width: bool) -> str:
     left_out = board.kept.sum() - (arrangement.sources != NO_BLOCK).sum()
     counts = {
         "moved {:,} blocks": arrangement.moved.sum(),
         "changed the brightness or colour of {:,} blocks": np.sum(arrangement.levels.any(1)),
         "left out {:,} blocks": left_out,
     }
-    resized = ["made it {}x{}".format(*arrangement.size)] * (arrangement.size != board.size)
+    resized = ["made it {}x{}".format(*arrangement.size)] * (
+        has_width or arrangement.size != board.size
+    )
     return ", ".join(resized + [words.format(count) for words, count in counts.items() if count])
 
 

@@ -81,7 +81,10 @@ def _require_fit(board: Board, edits: Edits) -> None:
 
 
 def _canvas(board: Board, width: int | None) -> tuple[tuple[int, int], int, int]:
-    """The picture's size, its number of places, and the place of block 0."""
+    """The picture's size, its number of places, and the place of block 0.
+
+    A reader takes the width only for a lost header. Other pictures get their rows broken anew here.
+    """
     count = len(board.kept)
     if width is None:
         return board.size, count, 0

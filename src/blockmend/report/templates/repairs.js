@@ -17,16 +17,16 @@ function card(entry) {
   for (const finding of entry.findings) {
     part(".findings").appendChild(document.createElement("li")).textContent = finding;
   }
-  if (entry.views) addViews(part("figure"), entry.views);
+  if (entry.views) addViews(part("figure"), entry);
   else part("figure").remove();
   return article;
 }
 
-async function addViews(figure, views) {
+async function addViews(figure, { views, format }) {
   figure.style.setProperty("--shape", views.size[0] / views.size[1]);
   const viewer = new Viewer(figure);
   const [before, after, marks] = await Promise.all([views.before, views.after, views.marks].map(decoded));
-  viewer.show({ after, marks });
+  viewer.show({ after, marks, format });
   viewer.showBefore(before);
 }
 

@@ -7,11 +7,13 @@ import { listenToHandle, listenToStage } from "./gestures.js";
 const MARK_OPACITY = 0.55;
 // A fault is shown with this many times its size around it, at a scale between these.
 const FAULT_ROOM = 3, FAULT_SCALES = [0.75, 4];
+// We have no ordinary decoder for these, so what survived stands in for the picture before.
+const FORMATS_WITHOUT_PEER = ["heic"];
 const CONTROLS = `
   <div class="stage" tabindex="0" role="group"
     aria-label="The picture. Plus and minus zoom, arrows pan, N and P step through the faults, M marks them.">
     <canvas role="img" aria-label="Before and after the repair"></canvas>
-    <div class="left"><span class="tag">Before</span></div>
+    <div class="left"><span class="tag"></span></div>
     <span class="tag unopened">Cannot open in an ordinary viewer</span>
     <div class="right"><span class="tag">Repaired</span></div>
     <div class="handle" tabindex="0" role="slider" aria-label="Share shown as an ordinary viewer shows it"></div>
@@ -74,9 +76,9 @@ export class Viewer {
 
   // `after` and `marks` are ImageBitmaps. One pixel of the marks is `cell` pixels wide.
   // Without `compares`, there is no before.
-  show({ after, marks, cell = 1, orientation = 1, compares = true }) {
+  show({ after, marks, cell = 1, orientation = 1, format, compares = true }) {
     this.#replace({ after, marks });
-    this.#view = { cell, compares };
+    this.#view = { cell, compares, hasPeer: !FORMATS_WITHOUT_PEER.includes(format) };
     this.camera.setPicture([after.width, after.height], orientation);
     const faults = findFaults(marks, cell);
     if (faults.length !== this.#faults.length) this.#fault = -1;
@@ -122,6 +124,10 @@ export class Viewer {
     this.#frame ||= requestAnimationFrame(() => this.#draw());
   }
 
+  get #hasBefore() {
+    return this.#layers.before !== null || !this.#view?.hasPeer;
+  }
+
   #replace(layers) {
     for (const name of Object.keys(layers)) this.#layers[name]?.close();
     Object.assign(this.#layers, layers);
@@ -135,11 +141,11 @@ export class Viewer {
     [canvas.width, canvas.height] = this.camera.window.map((side) => Math.round(side * devicePixelRatio));
     this.#label(stage);
     if (!this.#view) return;
-    const context = canvas.getContext("2d"), { before, after, marks } = this.#layers, { cell, compares } = this.#view;
+    const context = canvas.getContext("2d"), { before, after, marks } = this.#layers, { cell, compares, hasPeer } = this.#view;
     const matrix = new DOMMatrix().scale(devicePixelRatio).multiply(this.camera.matrix);
     // On whole pixels, nothing is blurred at 100%.
     [matrix.e, matrix.f] = [matrix.e, matrix.f].map(Math.round);
-    const edge = compares && before !== null ? Math.round(this.#split * canvas.width) : 0;
+    const edge = compares && this.#hasBefore ? Math.round(this.#split * canvas.width) : 0;
     const between = (left, right, paint) => {
       if (left === right) return;
       context.save();
@@ -152,25 +158,32 @@ export class Viewer {
       paint();
       context.restore();
     };
-    between(0, edge, () => {
+    const mark = () => {
+      context.imageSmoothingEnabled = this.camera.scale * cell < 1;
+      context.drawImage(marks, 0, 0, marks.width * cell, marks.height * cell);
+    };
+    between(0, hasPeer ? 0 : edge, () => {
+      context.drawImage(after, 0, 0);
+      context.globalCompositeOperation = "destination-out";
+      mark();
+    });
+    between(0, hasPeer ? edge : 0, () => {
       // A damaged header may claim another size, and a viewer believes it.
       const shrink = before && Math.min(after.width / before.width, after.height / before.height, 1);
       if (before) context.drawImage(before, 0, 0, before.width * shrink, before.height * shrink);
     });
     between(edge, canvas.width, () => {
       context.drawImage(after, 0, 0);
-      if (this.part("[role=switch]").checked) {
-        context.globalAlpha = MARK_OPACITY;
-        context.imageSmoothingEnabled = this.camera.scale * cell < 1;
-        context.drawImage(marks, 0, 0, marks.width * cell, marks.height * cell);
-      }
+      context.globalAlpha = MARK_OPACITY;
+      if (this.part("[role=switch]").checked) mark();
     });
     between(0, canvas.width, () => this.tool?.draw(context));
   }
 
   #label(stage) {
     const compares = Boolean(this.#view?.compares), count = this.#faults.length;
-    const opens = this.#layers.before !== null;
+    const opens = this.#hasBefore;
+    this.part(".left .tag").textContent = this.#view?.hasPeer ? "Before" : "What survived";
     stage.style.setProperty("--split", `${opens ? 100 * this.#split : 0}%`);
     stage.ariaBusy = !this.#view || (compares && this.#layers.before === undefined);
     stage.classList.toggle("zoomed", !this.camera.isFitted);

@@ -10,7 +10,11 @@ export const counted = (count, word) => `${count.toLocaleString("en")} ${word}${
 // The server said no, as against not answering.
 export class Refusal extends Error {}
 
+// Once it has stopped, another program may have its port, and must get no picture.
+export const server = { hasStopped: false, fileBytes: Infinity };
+
 export async function ask(path, options) {
+  if (server.hasStopped) throw new Error("stopped");
   const response = await fetch(path, options);
   if (!response.ok) throw new Refusal(await response.text());
   return response;
@@ -18,11 +22,9 @@ export async function ask(path, options) {
 
 export const post = (path, body) => ask(path, { method: "POST", body });
 
-export const limits = { fileBytes: Infinity };
-
 export function upload(path, file, name = file.name, more = {}) {
-  if (file.size > limits.fileBytes) {
-    return Promise.reject(new Refusal(`It is larger than the page's limit of ${limits.fileBytes / 1e6} MB.`));
+  if (file.size > server.fileBytes) {
+    return Promise.reject(new Refusal(`It is larger than the page's limit of ${server.fileBytes / 1e6} MB.`));
   }
   return post(`${path}?${new URLSearchParams({ name, ...more })}`, file);
 }

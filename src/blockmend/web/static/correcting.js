@@ -13,6 +13,7 @@ const MOST_EDITS_BYTES = 4 << 20;
 export class Correcting {
   #sitting = null;
   #tool = null;
+  #layout = null;
   #viewer;
 
   constructor(viewer) {
@@ -48,14 +49,26 @@ export class Correcting {
     this.#viewer.tool = isActive ? this.#tool : null;
     this.#viewer.part(".stage").classList.toggle("with-tool", isActive);
     this.#viewer.redraw();
-    if (isActive) this.#renderControls();
+    if (!isActive) return;
+    this.#prepare();
+    this.#renderControls();
   }
 
   #begin() {
     this.#tool ??= new Tool(this.#viewer, this.#sitting);
     if (!this.#sitting.board.canMove) this.#tool.mode = "paint";
     this.#viewer.split(0);
-    post(`${this.#sitting.path}/prepare`).catch(() => {}); // The first change will say what is wrong.
+    this.#layout = null;
+  }
+
+  // The server reads the file ahead of the first change, and again at each new width.
+  #prepare() {
+    const { summary, knowsBlocks, path } = this.#sitting;
+    const layout = `${summary.edits.layout} ${summary.edits.width}`;
+    if (!knowsBlocks || layout === this.#layout) return;
+    this.#layout = layout;
+    this.#tool.selection = null;
+    post(`${path}/prepare`).catch(() => {}); // The first change will say what is wrong.
   }
 
   #renderControls() {
@@ -116,7 +129,10 @@ export class Correcting {
       this.#tool.select(-1);
       $("#undo").focus();
     };
-    const setWidth = (width) => this.#act((history) => history.set({ ...history.now, width }));
+    const setWidth = (width) => {
+      if (this.#sitting.history.now.steps.length) tell("A new width starts over. Undo brings your other corrections back.");
+      this.#act((history) => history.startOver(width));
+    };
     $("#width").onchange = ({ target }) => target.value && setWidth(Math.round(target.value));
     for (const button of all("[data-widen]")) {
       button.onclick = () => {
@@ -126,7 +142,7 @@ export class Correcting {
     }
     $("#undo").onclick = () => this.#act((history) => history.undo());
     $("#redo").onclick = () => this.#act((history) => history.redo());
-    $("#reset").onclick = () => this.#act((history) => history.set({ ...history.now, steps: [], width: null }));
+    $("#reset").onclick = () => this.#act((history) => history.startOver());
     document.addEventListener("keydown", (event) => {
       const key = (event.ctrlKey || event.metaKey) && this.#viewer.tool && event.target !== $("#width") && event.key.toLowerCase();
       if (key !== "z" && key !== "y") return;

@@ -19,13 +19,18 @@ export class Helping {
       onDropped(button, ({ files }) => files.length && this.#give(button.dataset.kind, files[0]));
     }
     onChosen($("#helper-file"), ([file]) => this.#give(kind, file));
+    $("#given-width").onsubmit = (event) => {
+      event.preventDefault();
+      const edits = { "blockmend-edits": 1, width: $("#given-width input").valueAsNumber };
+      post(`files/${this.#file.id}/help/width`, JSON.stringify(edits)).catch(complain);
+    };
     $("#helped button").onclick = () => this.#mayStartAnew() && post(`files/${this.#file.id}/help/none`).catch(complain);
   }
 
   // `files` are all on the page, since one reference may serve many.
   render({ file, picture }, files) {
     const verdict = picture?.verdict ?? file.verdict;
-    const given = [file.reference, ...file.copies].filter(Boolean);
+    const given = [file.reference, ...file.copies, file.width && "a width"].filter(Boolean);
     this.#file = file;
     $("#help").hidden = !verdict || !(verdict.takesHelp || given.length);
     if ($("#help").hidden) return;
@@ -36,6 +41,7 @@ export class Helping {
     const others = [...files.values()].filter((other) => other !== file && asksFor(other, "reference")).length;
     $("#share").hidden = !others || !asksFor(file, "reference");
     setText($("#share span"), `Also try it on ${counted(others, "other file")} in need of one`);
+    $("#given-width").hidden = Boolean(picture) || !asksFor(file, "reference");
     $("#helped").hidden = !given.length;
     setText($("#helped span"), `With the help of ${given.join(", ")}.`);
   }

@@ -10,7 +10,7 @@ export class History {
     this.now = edits;
     this.accepted = edits;
     this.#past = edits.steps.map((_, count) => ({ ...edits, steps: edits.steps.slice(0, count) }));
-    if (edits.width) this.#past.unshift({ ...edits, steps: [], width: null });
+    if (edits.width) this.#past.unshift({ ...edits, steps: [], width: null, layout: null });
   }
 
   get canUndo() { return this.#past.length > 0; }
@@ -24,13 +24,19 @@ export class History {
   }
 
   // A move or a tint of the same blocks as the step before joins that one.
-  add(step, gesture) {
+  // `layout` names the repair whose blocks the step counts.
+  add(step, layout, gesture) {
     const steps = [...this.now.steps], last = steps.at(-1);
     const joins = (kind) => last?.[kind] && step[kind] && String(last.blocks) === String(step.blocks);
     if (joins("move")) step = { ...step, move: steps.pop().move + step.move };
     else if (joins("tint")) step = { ...step, tint: steps.pop().tint.map((level, n) => level + step.tint[n]) };
     if (step.discard || step.move || step.tint?.some(Boolean)) steps.push(step);
-    this.set({ ...this.now, steps }, gesture);
+    this.set({ ...this.now, layout, steps }, gesture);
+  }
+
+  // Under another width the blocks have other numbers, so the steps go.
+  startOver(width = null) {
+    this.set({ ...this.now, width, layout: null, steps: [] });
   }
 
   undo() { this.#travel(this.#past, this.#future); }

@@ -1,5 +1,5 @@
 // The chosen picture: its viewer, its verdict and what can be done with it.
-import { $, ask, complain, download, post, setText } from "./common.js";
+import { $, ask, complain, download, post, server, setText, tell } from "./common.js";
 import { Correcting } from "./correcting.js";
 import { Helping } from "./helping.js";
 import { STAGES, nameOf } from "./list.js";
@@ -51,7 +51,8 @@ export class Panel {
   async #save(path) {
     const history = this.#sitting?.history, wanted = history?.now;
     await Promise.all([this.#sitting?.sync(), this.#filling]);
-    if (history?.accepted === wanted) download(path);
+    if (server.hasStopped) tell("Pictures cannot be saved, since blockmend has stopped.");
+    else if (history?.accepted === wanted) download(path);
   }
 
   #render() {

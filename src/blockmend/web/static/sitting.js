@@ -31,6 +31,11 @@ export class Sitting {
     return this.#running !== null;
   }
 
+  // Whether the board is that of the corrections as they stand.
+  get knowsBlocks() {
+    return !this.summary.isProvisional && this.summary.edits.width === (this.history.now.width ?? null);
+  }
+
   close() {
     this.#isOpen = false;
   }
@@ -40,7 +45,9 @@ export class Sitting {
     if (!this.#running && this.#nextStep()) {
       this.#running = this.#catchUp().catch((error) => this.#isOpen && complain(error)).finally(() => {
         this.#running = null;
-        this.#onChange();
+        // A failure may have left a view unfetched. Corrections that got no answer are not sent again.
+        if (this.history?.now === this.history?.accepted) this.sync();
+        else this.#onChange();
       });
     }
     this.#onChange();
@@ -96,7 +103,8 @@ export class Sitting {
     const [after, marks] = await Promise.all(files.map((file) => decoded(new Blob([file]))));
     if (!this.#isOpen) return after.close();
     Object.assign(this, { summary, board: new Board(summary), history: histories.get(this.key) });
-    this.#viewer.show({ after, marks, cell: summary.cell, orientation: summary.orientation, compares: summary.isDamaged });
+    const { cell, orientation, format, isDamaged } = summary;
+    this.#viewer.show({ after, marks, cell, orientation, format, compares: isDamaged });
   }
 }
 

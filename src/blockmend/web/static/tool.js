@@ -24,7 +24,8 @@ export class Tool {
   }
 
   change(step, gesture) {
-    this.#sitting.history.add(step, gesture);
+    if (!this.#sitting.knowsBlocks) return tell("Wait a moment, until the picture shows at its new width.");
+    this.#sitting.history.add(step, this.#sitting.summary.edits.layout, gesture);
     this.#sitting.sync();
   }
 

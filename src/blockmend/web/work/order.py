@@ -25,6 +25,8 @@ class Inputs:
     file: Stored
     reference: Stored | None = None
     copies: tuple[Stored, ...] = ()
+    width: int | None = None
+    """For a file that gives no picture without one."""
 
     @property
     def paths(self) -> set[Path]:

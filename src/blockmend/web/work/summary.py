@@ -18,9 +18,7 @@ from blockmend.web.work import verdicts
 MOST_FINDINGS = 200
 
 
-def summary_of(
-    result: Result, board: Board | None, edits: Edits, *, is_sketch: bool = False
-) -> dict[str, Any]:
+def summary_of(result: Result, board: Board | None, edits: Edits) -> dict[str, Any]:
     """`board` is that of the picture before its corrections, if its blocks can be moved."""
     invented, adjusted = (
         int(np.count_nonzero(mask)) / mask.size for mask in (result.mask, result.adjusted)
@@ -31,7 +29,6 @@ def summary_of(
         findings.append(f"and {more:,} more")
     grid = board or pixel_board(result.mask.shape)
     return {
-        "isSketch": is_sketch,
         "isDamaged": result.status == "damaged",
         "verdict": verdicts.of_result(result, invented, adjusted),
         "findings": findings,

@@ -39,8 +39,8 @@ PASSED_OVER = _verdict(
 VIDEO = _verdict(
     "plain",
     "A video",
-    "This page is for still pictures. In a terminal, `blockmend repair FILE` mends H.264, HEVC and"
-    " Motion JPEG video.",
+    "This page is for still pictures. In a terminal, the command “blockmend repair” mends H.264,"
+    " HEVC and Motion JPEG video.",
 )
 
 
@@ -51,7 +51,7 @@ def unshown(reason: object) -> Verdict:
 
 def too_many(limit: int) -> Verdict:
     words = (
-        f"It holds more than {limit} pictures. In a terminal, `blockmend repair` mends them all."
+        f"It holds more than {limit} pictures. In a terminal, “blockmend repair” mends them all."
     )
     return _verdict("plain", "Too many pictures", words)
 

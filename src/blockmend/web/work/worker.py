@@ -33,7 +33,7 @@ class Worker:
         self._is_closed = False
 
     async def run(self, task: str, *arguments: object, hear: Callable[[str], None]) -> Any:
-        """Call a function of `tasks.py`. `hear` gets the name of each stage that it enters."""
+        """Call a function such as "desk.sketch". `hear` gets the name of each stage it enters."""
         # Were a caller cancelled half-way, the next would get its answer.
         return await asyncio.shield(self._run(task, arguments, hear))
 
@@ -89,11 +89,11 @@ def _serve(pipe: Any, yields: bool) -> None:
             pipe.send(message)
 
     with_numba(lambda: _announce_compiling(send))
-    tasks = importlib.import_module("blockmend.web.work.tasks")
     with contextlib.suppress(EOFError, OSError):
         while True:
             task, arguments = pipe.recv()
-            send(_answer(getattr(tasks, task), send, *arguments))
+            module, name = f"{__package__}.{task}".rsplit(".", 1)
+            send(_answer(getattr(importlib.import_module(module), name), send, *arguments))
 
 
 def _answer(task: Callable[..., object], *arguments: object) -> object:

@@ -138,6 +138,17 @@ def by_count(named: list[Model], markers: Markers, span: Span) -> tuple[Model, i
     return None
 
 
+def at_width(
+    model: Model | None, named: list[Model], samples: list[Stream], width: int
+) -> tuple[Model, int] | None:
+    """For a width that a person gave. If no rows showed, the model that decodes best will do."""
+    if model is None and samples:
+        usual = itertools.chain(named, _variants(named))
+        model = min(usual, key=lambda one: sum(one.trial(part).broken_share for part in samples))
+        model = model if any(model.trial(part).decodes for part in samples) else None
+    return (model, -(-width // int(model.frame.grid.mcu_width))) if model else None
+
+
 def _variants(named: list[Model]) -> Iterator[Model]:
     """Each one's tables, and then the standard's, under every usual sampling."""
     standard = Model(_frame(SAMPLINGS[0]), _defined(tables_for(usual_scan(3), {})))

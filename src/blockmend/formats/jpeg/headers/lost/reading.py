@@ -34,7 +34,7 @@ def rebuilt(data: bytes, options: ReadOptions) -> Rebuilt | None:
     span = spans.largest_span(markers, pictures, outside=True)
     if span is None:
         return None
-    return rebuild(markers, span, _references(options), pictures, options.max_pixels)
+    return rebuild(markers, span, _references(options), pictures, options)
 
 
 def is_noise(structure: Structure) -> bool:

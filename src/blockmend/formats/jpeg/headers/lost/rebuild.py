@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blockmend.core.limits import require_pixels
-from blockmend.core.types import Array, Finding
+from blockmend.core.types import Array, Finding, ReadOptions
 from blockmend.formats.jpeg.codec.extent import Markers
 from blockmend.formats.jpeg.codec.frame import COEFFICIENTS, Frame
 from blockmend.formats.jpeg.codec.preview import Preview, find_previews
@@ -32,20 +32,24 @@ class _Steps:
 
 
 def rebuild(
-    markers: Markers, span: Span, references: list[Model], inner: list[Inner], max_pixels: int
+    markers: Markers, span: Span, references: list[Model], inner: list[Inner], options: ReadOptions
 ) -> Rebuilt | None:
     """None if no tables make a picture of the span. The `inner` pictures may be previews of it."""
     data, copies = markers.data, [one for one in inner if not one.is_gain_map]
     remains = _remains(data[: span.start], inner)
     named = [models.of_remains(remains), *references, *(model.turned() for model in references)]
-    found = models.likeliest(named, trial.samples(markers, span.start, span.stop))
-    if not (found := found or models.by_count(named, markers, span)):
+    samples, max_pixels = trial.samples(markers, span.start, span.stop), options.max_pixels
+    found = models.likeliest(named, samples) or models.by_count(named, markers, span)
+    if options.width:
+        found = models.at_width(found[0] if found else None, named, samples, options.width)
+    if not found:
         return None
     survivors = Survivors(markers, span, *found, max_pixels)
     if len(survivors.blocks) < survivors.columns:
         return None
     chosen = _steps(survivors, named)
     frame, sizer = _frame(survivors, chosen.tables, named, copies)
+    frame = replace(frame, width=options.width or frame.width)
     require_pixels(frame.width, frame.height, max_pixels)
     if max(frame.width, frame.height) > geometry.LARGEST_SIDE:
         return None
