@@ -42,7 +42,7 @@ def test_every_part_outside_a_gap_is_found_again(at, length):
     )
     assert [one.sound for one in found] == [body in data for body in bodies]
     if found[-1].sound and not all(one.sound for one in found):
-        assert sum(one.missing for one in found) == length
+        assert {one.gap for one in found if not one.sound} == {length}
 
 
 def test_neighbours_with_one_fate_share_a_finding():

@@ -25,6 +25,8 @@ _LENGTH_BASES = np.append(3 + np.cumsum(1 << _LENGTH_BITS[:-1]) - (1 << _LENGTH_
 _DISTANCE_BITS = np.array([0, 0] + [n // 2 for n in range(28)])
 _DISTANCE_BASES = 1 + np.cumsum(1 << _DISTANCE_BITS) - (1 << _DISTANCE_BITS)
 USUAL_HEADER_BYTES = 128
+# Codes fall into step within so many bytes after a fault.
+SETTLING_BYTES = 64
 # A token is read from up to so many bytes.
 _PADDING = 8
 
@@ -156,13 +158,14 @@ def remains(data: bytes, size: int) -> Remains:
     stream = Stream(data)
     first = stream.run(most := GROWTH * size + WINDOW_BYTES)
 
-    def add_tail(values: Array, fault: int) -> None:
+    def add_tail(values: Array, fault: int, fault_end: int | None) -> None:
         if (last := stream.last_run(first, most)) is None:
             return
         after = first.byte_of(fault)
-        later = (place for bit, place in last.landmarks if bit > 8 * after)
-        if (place := next(later, None)) is not None:
-            stream.resume(last, values, max(size - len(last.values) + place, fault))
+        places = [place for bit, place in last.landmarks if bit > 8 * after]
+        places += [] if fault_end is None else [last.place_of(fault_end + SETTLING_BYTES)]
+        if places:
+            stream.resume(last, values, max(size - len(last.values) + min(places), fault))
 
     unknown = np.flatnonzero(first.values[:size] == UNKNOWN)
     head = first.values[: unknown[0] if unknown.size else size].astype(np.uint8)

@@ -52,7 +52,7 @@ def remains(data: bytes, size: int) -> Remains:
     def byte_of(place: int) -> int:
         return int(np.interp(place, places, bits)) // 8
 
-    def add_tail(values: Array, fault: int) -> None:
+    def add_tail(values: Array, fault: int, _: int | None) -> None:
         after = bits[min(int(np.searchsorted(places, fault, "right")), len(pieces))]
         last = [one for one in first if one.start >= after]
         if not _ends(data, first):
@@ -66,6 +66,14 @@ def remains(data: bytes, size: int) -> Remains:
     sure = int(places[-2]) if pieces and first[-1].closer is None else 0
     is_open = bool(first) and first[-1].closer is None and first[-1].end + 12 > 8 * len(data)
     return Remains(head, min(sure, size), is_open, place_of, byte_of, add_tail)
+
+
+def stream_at(data: bytes, start: int, most: int) -> tuple[int, bytes, bool]:
+    """The end of the stream that starts at that byte, up to `most` of its bytes, and if it ends."""
+    chain = list(_chain(data, 8 * start + 9))
+    raw = b"".join(piece.tobytes() for piece in _decoded(data, chain, most))
+    is_open = chain[-1].closer is None and chain[-1].end + 12 > 8 * len(data)
+    return len(data) if is_open else -(-chain[-1].end // 8), raw, chain[-1].closer == END
 
 
 def _ends(data: bytes, chain: list[_Stretch]) -> bool:

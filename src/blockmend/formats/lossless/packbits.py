@@ -22,7 +22,7 @@ def remains(data: bytes, size: int) -> Remains:
         places.append(len(decoded))
     values = np.frombuffer(decoded, np.uint8)
 
-    def add_tail(whole: Array, fault: int) -> None:
+    def add_tail(whole: Array, fault: int, _: int | None) -> None:
         # Garbage and all: only the picture shows where that ends.
         if at == len(data) and (count := min(size, len(values)) - fault) > 0:
             whole[size - count :] = values[len(values) - count :]

@@ -11,7 +11,7 @@ UNKNOWN = -1
 # No byte of a Deflate stream stands for more than so many.
 DEFLATE_RATIO = 1032
 # Half a sector. Deflate makes so many zeros only from 250 KB of one colour, and the others never.
-_BLANK = re.compile(rb"\0{256}|\xff{256}")
+_BLANK = re.compile(rb"\0{256}\0*|\xff{256}\xff*")
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,12 @@ class Remains:
     place_of: Callable[[int], int]
     """How much comes from the data before a byte."""
     byte_of: Callable[[int], int]
-    add_tail: Callable[[Array, int], None]
-    """Given all the bytes as int16, UNKNOWN from a fault's place on, adds those after the fault."""
+    add_tail: Callable[[Array, int, int | None], None]
+    """Adds what follows a fault to all the bytes, which are int16 and UNKNOWN from its place on.
+    It is given those, that place, and the byte at which the fault ends if that is known."""
 
 
-def first_blank(data: bytes, start: int = 0, end: int | None = None) -> int | None:
+def first_blank(data: bytes, start: int = 0, end: int | None = None) -> tuple[int, int] | None:
     """Where compressed data has what a blank or erased sector leaves."""
     match = _BLANK.search(data, start, len(data) if end is None else end)
-    return match.start() if match else None
+    return match.span() if match else None

@@ -24,6 +24,8 @@ class Located:
     """How much later it starts than the index says."""
     missing: int = 0
     """Bytes that it lacks, as the next sound part shows; negative if it has too many."""
+    gap: int = 0
+    """The bytes that it and the harmed parts beside it lack together."""
 
 
 def locate(parts: Sequence[Part], is_sound: IsSound, openings: Openings) -> list[Located]:
@@ -67,6 +69,6 @@ def _squeezed(harmed: list[Located], missing: int) -> list[Located]:
     first = max(end - harmed[0].part.start, 0)
     sizes = [min(first, harmed[0].part.size) if missing > 0 else first] + [0] * (len(harmed) - 1)
     return [
-        replace(one, part=replace(one.part, size=size), missing=one.part.size - size)
+        replace(one, part=replace(one.part, size=size), missing=one.part.size - size, gap=missing)
         for one, size in zip(harmed, sizes, strict=True)
     ]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockmend.core.types import Array
-from blockmend.formats.lossless.deflate import GROWTH, WINDOW_BYTES, Run, Stream
+from blockmend.formats.lossless.deflate import GROWTH, SETTLING_BYTES, WINDOW_BYTES, Run, Stream
 from blockmend.formats.lossless.remains import UNKNOWN, first_blank
 from blockmend.formats.png.chunks import State
 from blockmend.formats.png.coded import HIGHEST_FILTER, Coded
@@ -17,8 +17,8 @@ from blockmend.formats.png.layout import Layout
 
 # Filter bytes must be this much likelier in their places than by chance: 3,000 to 1.
 SURE_NATS = 8.0
-# Codes fall into step within so many bytes after a fault.
-SETTLING_BYTES = 64
+# After a fault, a filter byte may be a copy of garbage. An invalid one counts so much against.
+INVALID_NATS = 2.0
 # How common each byte is, is taken from so many beside the fault.
 SAMPLED_BYTES = 1 << 17
 
@@ -66,8 +66,8 @@ def salvage(coded: Coded, resume: bool) -> Salvage:
         if not harmed and stream.is_open(first):
             return Salvage(stream, head, len(stream.data))
     sure = first.place_of(suspect[0][0])
-    if blank is not None and first.place_of(blank) <= np.append(starts, len(head))[invalid]:
-        kept = first.place_of(blank)
+    if blank is not None and first.place_of(blank[0]) <= np.append(starts, len(head))[invalid]:
+        kept = first.place_of(blank[0])
     else:
         kept = _vouched_for(head, starts[:invalid][::-1]) or 0
     kept = min(max(kept, sure), int(np.append(starts, len(head))[invalid]))
@@ -80,8 +80,12 @@ def salvage(coded: Coded, resume: bool) -> Salvage:
 def _tail_start(last: Run, layout: Layout, kept: int, harm_ends: int | None) -> int | None:
     offset = layout.size - len(last.values)
     starts = layout.row_starts(max(offset, kept), layout.size) - offset
-    valid = starts[len(starts) - _first(last.values[starts][::-1] > HIGHEST_FILTER) :]
-    places = [_vouched_for(last.values, valid)]
+    starts = starts[last.values[starts] != UNKNOWN]
+    is_valid = last.values[starts] <= HIGHEST_FILTER
+    nats = np.full(len(starts), -INVALID_NATS)
+    nats[is_valid] = _evidence(last.values, starts[is_valid])
+    best = len(starts) - int(np.cumsum(np.append(0, nats[::-1])).argmax())
+    places = [_vouched_for(last.values, starts[best:][is_valid[best:]])]
     if harm_ends is not None:
         places.append(last.place_of(harm_ends + SETTLING_BYTES))
     start = min((place for place in places if place is not None), default=None)
@@ -90,15 +94,18 @@ def _tail_start(last: Run, layout: Layout, kept: int, harm_ends: int | None) -> 
 
 def _vouched_for(values: Array, starts: Array) -> int | None:
     """The first of these valid filter bytes by which they have shown that they are such."""
-    starts = starts[values[starts] != UNKNOWN]
+    enough = _first(np.cumsum(_evidence(values, starts)) >= SURE_NATS)
+    return int(starts[enough]) if enough < len(starts) else None
+
+
+def _evidence(values: Array, starts: Array) -> Array:
+    """For each, in nats, how much commoner it is as a filter byte than as any byte."""
     if not len(starts):
-        return None
+        return np.zeros(0)
     near = values[max(starts[0] - SAMPLED_BYTES, 0) : starts[0] + SAMPLED_BYTES]
     by_chance = (np.bincount(near[near != UNKNOWN], minlength=256) + 1) / (len(near) + 256)
     kinds = values[starts]
-    as_filter = np.bincount(kinds) / (len(kinds) + 1)
-    enough = _first(np.cumsum(np.log(as_filter[kinds] / by_chance[kinds])) >= SURE_NATS)
-    return int(starts[enough]) if enough < len(starts) else None
+    return np.asarray(np.log(np.bincount(kinds)[kinds] / (len(kinds) + 1) / by_chance[kinds]))
 
 
 def _first(flags: Array) -> int:

@@ -49,9 +49,12 @@ def decoded(page: Page, number: int, data: bytes) -> Array | None:
 
 
 def encoded(page: Page, pixels: Array) -> bytes:
-    raw = samples.to_bytes(page, pixels)
+    return compressed(page, samples.to_bytes(page, pixels))
+
+
+def compressed(page: Page, raw: bytes) -> bytes:
     if page.coding == PACKBITS:
-        rows = np.frombuffer(raw, np.uint8).reshape(len(pixels), -1)
+        rows = np.frombuffer(raw, np.uint8).reshape(-1, page.row_bytes)
         raw = bytes(imagecodecs.packbits_encode(rows, axis=-1))
     elif page.coding == DEFLATE:
         raw = zlib.compress(raw)

@@ -12,6 +12,7 @@ import simplejpeg
 from blockmend.core.errors import BlockmendError
 from blockmend.core.types import Array, Filler, ReadOptions, Received
 from blockmend.formats.jpeg import reader as jpeg
+from blockmend.formats.lossless.remains import first_blank
 from blockmend.formats.parts.part import Loss, Part
 from blockmend.formats.tiff.directory import Tag
 from blockmend.formats.tiff.harm import Fate, Harm
@@ -21,6 +22,8 @@ START, END = b"\xff\xd8", b"\xff\xd9"
 QUALITY = 95
 # Tells a decoder that the components are no luma and chroma, which a TIFF says in a tag.
 _AS_THEY_ARE = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0"
+_ZEROS, _NO_CODE = bytes(256), b"\xff\0"
+_FIRST_AC_SYMBOL = re.compile(rb"\xff\xc4..\x10.{16}(.)", re.DOTALL)
 _SCAN = re.compile(rb"\xff\xda\0[\x08\x0c\x0e]")
 
 
@@ -31,7 +34,7 @@ def is_sound(page: Page, number: int, data: bytes) -> bool:
     with contextlib.suppress(ValueError, KeyError):
         whole = START + page.tables + data[2:]
         height, width, _, _ = simplejpeg.decode_jpeg_header(whole)
-        if _has_size(page, number, (height, width)):
+        if _has_size(page, number, (height, width)) and not _blank(whole):
             colours = "CMYK" if page.channels == 4 else "GRAY"
             simplejpeg.decode_jpeg(whole, colours, min_height=1, min_width=1, strict=True)
             return True
@@ -71,11 +74,15 @@ def salvage(page: Page, part: Part, fate: Fate, sibling: bytes) -> Harm | None:
     header = sibling[: scan.end() + scan[0][-1] - 2] if (scan := _SCAN.search(sibling)) else b""
     own = _SCAN.search(data)
     if borrows := not (own and data.startswith(START)):
-        data = header + data[len(header) :]
+        data = header + _NO_CODE + data[len(header) + len(_NO_CODE) :]
     if not data.startswith(START) or not _SCAN.search(data):
         return Harm(gone)
     prefix = START + _AS_THEY_ARE * (_colours(page)[0] == "RGB") + page.tables
-    if (received := _read(page, prefix + data[2:])) is None:
+    whole = prefix + data[2:]
+    if blank := _blank(whole):
+        count = (blank[1] - blank[0]) // 2
+        whole = whole[: blank[0]] + _NO_CODE * count + whole[blank[0] + 2 * count :]
+    if (received := _read(page, whole)) is None:
         return Harm(gone)
     if (
         received.status != "damaged"
@@ -94,6 +101,16 @@ def salvage(page: Page, part: Part, fate: Fate, sibling: bytes) -> Harm | None:
     return Harm(
         replace(loss, action=action), finish=functools.partial(_mended, page, gone, received)
     )
+
+
+def _blank(data: bytes) -> tuple[int, int] | None:
+    """Zeros in the scan, unless they stand for flat blocks. They may decode with no warning."""
+    scan = _SCAN.search(data)
+    if not scan or (start := data.find(_ZEROS, scan.end())) < 0:
+        return None
+    # Zeros are the code of a table's first symbol, which may be the end of a block.
+    symbols = _FIRST_AC_SYMBOL.findall(data, 0, scan.start())
+    return None if b"\0" in symbols or not symbols else first_blank(data, start)
 
 
 def _read(page: Page, data: bytes) -> Received | None:

@@ -19,11 +19,9 @@ LEAST_STEP, FEWEST_PAIRS = 3, 32
 
 def levelled(harm: Harm, surroundings: Callable[[Part], tuple[Box, Array, Bools]]) -> Harm:
     """If it is out of step, a harm whose holes are to be filled again."""
-    if harm.pixels is None or harm.marked is None:
+    if harm.pixels is None or harm.marked is None or not harm.marked.any():
         return harm
-    after = _after_fault(harm.marked) & ~harm.marked
-    if harm.adjusted is not None:
-        after |= harm.adjusted
+    after = unsure(harm) & ~harm.marked
     window, pixels, is_sound = surroundings(harm.loss.part)
     inside = np.zeros(window.shape, bool)
     inside[harm.loss.part.box.slices(window)] = after
@@ -32,6 +30,13 @@ def levelled(harm: Harm, surroundings: Callable[[Part], tuple[Box, Array, Bools]
         return harm
     moved = np.rint(harm.pixels + step * after[..., None]).clip(0, 255).astype(np.uint8)
     return Harm(replace(harm.loss, lost=harm.marked), moved, adjusted=~harm.marked)
+
+
+def unsure(harm: Harm) -> Bools:
+    """The pixels that are invented, or that follow a fault."""
+    invented = harm.shown.lost
+    found = invented | _after_fault(invented) if invented.any() else invented
+    return found if harm.adjusted is None else found | harm.adjusted
 
 
 def _steps(pixels: Array, inside: Bools, is_sound: Bools, turns: int) -> Array:
@@ -45,4 +50,4 @@ def _after_fault(invented: Bools) -> Bools:
     """Below the last invented pixel of each column, or else of the part."""
     rows = np.arange(len(invented))[:, None]
     last = np.where(invented, rows, -1).max(axis=0)
-    return np.asarray((rows > np.where(last < 0, last.max(), last)) & invented.any())
+    return np.asarray(rows > np.where(last < 0, last.max(), last))

@@ -7,12 +7,12 @@ import numpy as np
 
 from blockmend.core.types import Array, Bools, Filler
 from blockmend.formats.parts.filling import filled_windows, resampled
-from blockmend.formats.parts.part import Box, Loss, Part, mask_of
+from blockmend.formats.parts.part import Box, Part, mask_of
 from blockmend.formats.parts.sketch import sketch_of
 from blockmend.formats.parts.stored import StoredFiller
 from blockmend.formats.tiff import codings, jpeg_parts
 from blockmend.formats.tiff.harm import Harm
-from blockmend.formats.tiff.levelling import levelled
+from blockmend.formats.tiff.levelling import levelled, unsure
 from blockmend.formats.tiff.page import JPEG, NONE, Page
 from blockmend.formats.tiff.survey import Survey
 
@@ -63,10 +63,10 @@ class Level:
         return pixels
 
     def surroundings(self, part: Part) -> tuple[Box, Array, Bools]:
-        """A part's box and a rim of one pixel, the pixels, and which are of sound parts."""
+        """A part's box and a rim of one pixel, the pixels, and which of them are sure."""
         window = Box(*np.add(part.box, [-1, 1, -1, 1]).tolist()).overlap(Box.of(self.page.shape))
-        near = [self.harms[n].loss.part for n in self.page.numbers_in(window) if n in self.harms]
-        harmed = mask_of([Loss.below(one, 0, "", "") for one in near], window)
+        near = [self.harms[n] for n in self.page.numbers_in(window) if n in self.harms]
+        harmed = mask_of([replace(harm.loss, lost=unsure(harm)) for harm in near], window)
         return window, self.read(window)[..., part.planes], ~harmed
 
     def is_whole_in(self, window: Box) -> bool:

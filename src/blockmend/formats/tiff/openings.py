@@ -8,7 +8,7 @@ import numpy as np
 from blockmend.core.types import Array
 from blockmend.formats.tiff.page import DEFLATE, JPEG, LZMA, LZW, ZSTD
 
-_STARTS = {
+STARTS = {
     DEFLATE: rb"\x78[\x01\x5e\x9c\xda]",
     LZW: rb"\x80[\0-\x3f]",
     JPEG: rb"\xff\xd8\xff",
@@ -27,10 +27,10 @@ class Openings:
 
     def of(self, coding: int, low: int, stated: int, size: int) -> Iterator[int]:
         """From `low` on, nearest to the stated offset first."""
-        if coding not in _STARTS or size < 4 or low + size > len(self._data):
+        if coding not in STARTS or size < 4 or low + size > len(self._data):
             return
         if coding not in self._starts:
-            matches = re.finditer(_STARTS[coding], self._data)
+            matches = re.finditer(STARTS[coding], self._data)
             self._starts[coding] = np.fromiter((match.start() for match in matches), np.int64)
         known = self._starts[coding]
         first, middle, stop = np.searchsorted(known, [low, stated, len(self._data) - size + 1])

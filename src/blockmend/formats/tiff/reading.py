@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Finding, ReadOptions, Received
 from blockmend.formats.parts.findings import describe
 from blockmend.formats.raster import reader as raster
@@ -20,7 +19,11 @@ from blockmend.formats.tiff.writing import lost_tags
 def received(data: bytes, options: ReadOptions) -> Received:
     index = read_index(data)
     if not index.chain:
-        raise UnreadableError("its directory of tags is lost")
+        from blockmend.formats.tiff.lost.rebuild import rebuilt
+
+        data, finding = rebuilt(data, options)
+        index = read_index(data)
+        index.findings.append(finding)
     families = _families(index)
     pages = [page for family in families for page in family]
     for page in pages:

@@ -17,6 +17,11 @@ _REMAINS = {DEFLATE: deflate.remains, LZW: lzw.remains, PACKBITS: packbits.remai
 MOST_BYTES_A_BYTE, BYTES_OF_ANY_PART = 2048, 1 << 20
 # A row in which more bytes than this are unknown is too rough even for a sketch.
 MOST_UNKNOWN = 0.7
+# The odds of a seam beforehand, against those in training: where a fault is known to be, and in
+# data that has led to the end of its stream.
+FAULT_NATS, SECOND_FAULT_NATS = 1.0, -5.0
+# A seam in so few rows at the end of the data may not show.
+MARGIN_ROWS, GAP_ROWS = 2, 4
 
 
 def salvage(page: Page, part: Part, fate: Fate) -> Harm:
@@ -38,11 +43,13 @@ def salvage(page: Page, part: Part, fate: Fate) -> Harm:
         # Its stream does not stop short, so the file is short of bytes from within it.
         fate = replace(fate, missing=fate.missing or 1, is_cut_off=False)
         gone = Loss.below(part, 0, *fate.words)
-    kept = _kept(page, part, remains, fate, blank)
+    kept = _kept(page, part, remains, fate, blank[0] if blank else None)
     values = np.full(size, UNKNOWN, np.int16)
     values[: len(remains.head[:kept])] = remains.head[:kept]
     if kept is not None and fate.has_end and not fate.is_cut_off:
-        remains.add_tail(values, kept)
+        # A gap takes up no bytes, so it ends within the rows in which the seam may lie.
+        past_seam = remains.byte_of(kept + GAP_ROWS * page.row_bytes) if fate.missing > 0 else None
+        remains.add_tail(values, kept, blank[1] if blank else past_seam)
         _check_tail(page, part, values.reshape(-1, page.row_bytes), kept)
     fault = remains.sure if kept is None else kept
     harm = of_bytes(page, replace(gone, byte=part.start + remains.byte_of(fault)), values)
@@ -91,11 +98,12 @@ def _kept(page: Page, part: Part, remains: Remains, fate: Fate, blank: int | Non
     if fate.is_cut_off:
         return len(remains.head)
     pixels = _visible(page, _pixels(page, part, rows)[0])
-    if (good := seams.rows_before_seam(pixels, remains.sure // page.row_bytes)) is not None:
+    first = remains.sure // page.row_bytes
+    if (good := seams.rows_before_seam(pixels, page.predictor > 1, FAULT_NATS, first)) is not None:
         return max(good * page.row_bytes, remains.sure)
     # Data that stops decoding with no seam before went wrong just there.
     if remains.byte_of(len(remains.head)) < len(fate.data) - deflate.CHECKSUM_BYTES - 2:
-        stops_at = max(count - seams.MARGIN_ROWS, 0) * page.row_bytes
+        stops_at = max(count - MARGIN_ROWS, 0) * page.row_bytes
         return max(stops_at, remains.sure) if len(remains.head) < size else None
     return None
 
@@ -105,11 +113,12 @@ def _check_tail(page: Page, part: Part, rows: Array, kept: int) -> None:
     first = -(-kept // page.row_bytes)
     pixels, known = _pixels(page, part, rows)
     pixels, known = _visible(page, pixels[first:])[::-1], known[first:][::-1]
-    good = seams.rows_before_seam(pixels, 0, known)
+    nats = FAULT_NATS if page.coding == PACKBITS else SECOND_FAULT_NATS
+    good = seams.rows_before_seam(pixels, page.predictor > 1, nats, 0, known)
     if good is not None:
         rows.ravel()[kept : (part.box.shape[0] - good) * page.row_bytes] = UNKNOWN
     elif page.coding == PACKBITS:
-        rows.ravel()[kept : (first + 2 * seams.MARGIN_ROWS) * page.row_bytes] = UNKNOWN
+        rows.ravel()[kept : (first + MARGIN_ROWS) * page.row_bytes] = UNKNOWN
 
 
 def _with_bit_undone(page: Page, gone: Loss, data: bytes, size: int) -> Harm | None:
@@ -135,4 +144,4 @@ def _with_bit_undone(page: Page, gone: Loss, data: bytes, size: int) -> Harm | N
 
 
 def _unevenness(pixels: Array) -> float:
-    return sum(float(seams.roughness(one)[0].sum()) for one in (pixels, pixels.swapaxes(0, 1)))
+    return sum(float(seams.roughness(one)[:, 0].sum()) for one in (pixels, pixels.swapaxes(0, 1)))

@@ -50,7 +50,7 @@ def survey(data: bytes, index: Index, pages: list[Page]) -> list[Survey]:
         return list(surveys.values())
     found = _located(data, index, listed, tester)
     order = sorted(range(len(listed)), key=lambda n: listed[n][2])
-    for n, fate in _fates(data, [found[n] for n in order]):
+    for n, fate in _fates(data, index, [found[n] for n in order]):
         page, number, _, _ = listed[n]
         surveys[page].harmed[number] = replace(found[n].part, number=number), fate
     for (page, number, start, _), one in zip(listed, found, strict=True):
@@ -102,37 +102,27 @@ def _located(
                 yield start
 
     parts = [replace(page.part(number), number=n) for n, (page, number, _, _) in enumerate(listed)]
-    found = locate(parts, test, openings)
-    return _with_last_squeezed(found, index)
+    return locate(parts, test, openings)
 
 
-def _with_last_squeezed(found: list[Located], index: Index) -> list[Located]:
-    """A directory that has moved shows the end of harmed parts before it, as a sound part does."""
-    result = list(found)
-    for n, one in enumerate(found):
-        lacking = sum(count for at, count in index.splices if _ends_at(one, at, count))
-        if lacking and not one.sound and not one.missing:
-            result[n] = replace(
-                one, part=replace(one.part, size=max(one.part.size - lacking, 0)), missing=lacking
-            )
-    return result
-
-
-def _ends_at(one: Located, at: int, count: int) -> bool:
-    return 0 <= at + max(count, 0) - (one.part.end - one.shift) <= 1 and not one.shift
-
-
-def _fates(data: bytes, found: list[Located]) -> Iterator[tuple[int, Fate]]:
+def _fates(data: bytes, index: Index, found: list[Located]) -> Iterator[tuple[int, Fate]]:
     """Of the harmed ones among parts in the file's order, by their numbers."""
     for is_sound, group in itertools.groupby(found, lambda one: one.sound):
-        run = [] if is_sound else list(group)
-        missing = sum(one.missing for one in run)
-        joined = data[run[0].part.start : max(one.part.end for one in run)] if missing else b""
+        if is_sound:
+            continue
+        run = list(group)
+        end = run[-1].part.end + run[-1].missing
+        # A directory that has moved shows a gap before it, as a sound part does.
+        moves = (count for at, count in index.splices if 0 <= at + max(count, 0) - end <= 1)
+        missing = run[-1].gap or sum(moves)
+        joined = data[run[0].part.start : max(end - missing, 0)] if missing else b""
         for one in run:
             part, is_last = one.part, one is run[-1]
-            if len(run) == 1 or not missing:
-                is_cut_off = part.end > len(data) and not missing
-                fate = Fate(part.bytes_in(data), missing, is_cut_off, is_last or not is_cut_off)
+            if not missing:
+                is_cut_off = part.end > len(data)
+                fate = Fate(part.bytes_in(data), 0, is_cut_off, is_last or not is_cut_off)
+            elif len(run) == 1:
+                fate = Fate(joined, missing)
             else:
                 # Wherever the gap lay, so many bytes at either end are the outer parts' own.
                 size = part.size + one.missing

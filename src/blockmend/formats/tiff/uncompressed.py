@@ -92,7 +92,7 @@ def _with_gap_placed(data: bytes, page: Page, low: int, at: int, count: int) -> 
     """The directory showed how many bytes are missing before it, and a seam shows where."""
     height = (at - low) // page.row_bytes
     rows = np.frombuffer(data, np.uint8, height * page.row_bytes, low).reshape(-1, page.row_bytes)
-    down = seams.roughness(samples.to_pixels(page, rows))[0] if height > 1 else np.zeros(1)
+    down = seams.roughness(samples.to_pixels(page, rows))[:, 0] if height > 1 else np.zeros(1)
     # The gap lies within one row, which is then unlike both the one above and the one below.
     row = int(np.convolve(down, [1, 1]).argmax())
     start = low + max(row - 1, 0) * page.row_bytes
