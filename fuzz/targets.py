@@ -23,7 +23,7 @@ from blockmend.pipeline.api import filler
 from blockmend.pipeline.corrections import applying, edits
 from blockmend.pipeline.video.method import Method
 from blockmend.pipeline.video.reception import receive
-from fuzz import mishaps, samples
+from fuzz import mishaps, samples, tiles
 from fuzz.mutation import mutated
 
 # A header that claims a large picture is valid, and would only make the run slow.
@@ -81,6 +81,18 @@ def _repair_to_intact(data: bytes) -> None:
             result.save(Path(folder, "out.png"))
             result.save(path := Path(folder, "out"))
             assert blockmend.check(path).status == "intact", "the repair is damaged"
+
+
+def _repair_and_check_again(data: bytes) -> None:
+    """What a repair of a TIFF or PNG writes has no damage left."""
+    result = blockmend.repair(data, method="fast", max_pixels=MAX_PIXELS)
+    assert result.status == "damaged" or not result.mask.any(), "an intact picture was altered"
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(path := Path(folder, "out"))
+        if result.format in ("tiff", "png"):
+            again = blockmend.check(path, max_pixels=MAX_PIXELS)
+            assert again.status != "damaged", f"the repair is damaged: {again.findings[0]}"
+    assert result.image.shape[:2] == result.mask.shape, "the mask does not fit"
 
 
 def _repair_with_and_without_reference(data: bytes) -> None:
@@ -186,4 +198,8 @@ TARGETS = {
     "compressed": Target(samples.compressed, _decompress),
     "side-data": Target(samples.side_data, _decompress_with_checksum),
     "raster": Target(samples.raster, _repair),
+    "tiff": Target(tiles.tiff, _repair_and_check_again),
+    "tiff-tags": Target(tiles.tiff_tags, lambda data: _repair_and_check_again(tiles.tagged(data))),
+    "png": Target(tiles.png, _repair_and_check_again),
+    "png-contents": Target(tiles.png, lambda data: _repair_and_check_again(tiles.sealed(data))),
 }

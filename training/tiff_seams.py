@@ -27,7 +27,10 @@ CODINGS = (
 def crop(picture, rng):
     """A tile or strip, often with the sharp edges that scans, maps and frames have."""
     height, width = rng.choice([8, 16, 32, 64, 128, 256]), rng.choice([64, 128, 256, 400])
-    top, left = (rng.integers(max(n - m, 0) + 1) for n, m in zip(picture.shape, (height, width), strict=False))
+    top, left = (
+        rng.integers(max(n - m, 0) + 1)
+        for n, m in zip(picture.shape, (height, width), strict=False)
+    )
     pixels = picture[top : top + height, left : left + width].copy()
     for _ in range(rng.choice([0, 0, 1, 2])):
         rows = rng.choice([1, 2, 3, rng.integers(len(pixels))])

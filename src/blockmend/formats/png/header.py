@@ -5,6 +5,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -46,11 +47,10 @@ def _inferred(data: bytes, chunks: list[Chunk]) -> tuple[Layout, bool]:
         if bytes(Chunk(b"IHDR", bytes(layout)))[-4:] == data[_BODY.stop : HEADER_END]:
             return layout, True
 
-    def rank(layout: Layout) -> tuple[int, bool, int, float]:
+    def rank(layout: Layout) -> tuple[int, bool, int]:
         agreeing = sum(a == b != 0 for a, b in zip(bytes(layout), data[_BODY], strict=False))
         suits = (layout.colour == INDEXED) == has_palette
-        rows = layout.height
-        return agreeing * (agreeing >= FEWEST_AGREEING), suits, rows, _likeness(raw, layout.step)
+        return agreeing * (agreeing >= FEWEST_AGREEING), suits, layout.height
 
     fitting = [
         layout
@@ -62,7 +62,8 @@ def _inferred(data: bytes, chunks: list[Chunk]) -> tuple[Layout, bool]:
         raise UnreadableError(
             "its header is damaged, and the data does not show the picture's size"
         )
-    return max(fitting, key=rank), False
+    best = max(map(rank, fitting))
+    return min((one for one in fitting if rank(one) == best), key=partial(_roughness, raw)), False
 
 
 def _inflated(chunks: list[Chunk]) -> Array:
@@ -92,11 +93,12 @@ def _has_rows(raw: Array, layout: Layout) -> bool:
     return all(one.rows_in(raw)[:SAMPLED_ROWS, 0].max() <= HIGHEST_FILTER for one in layout.passes)
 
 
-def _likeness(raw: Array, step: int) -> float:
-    """Highest at a pixel's length, since bytes so far apart are of one channel."""
-    middle = raw[max(len(raw) - SAMPLED_BYTES, 0) // 2 :][:SAMPLED_BYTES].view(np.int8)
-    steps = np.abs(middle.astype(np.float32))
-    if len(steps) < 4 * step:
-        return -math.inf
-    rows = steps[: len(steps) // step * step].reshape(-1, step)
-    return -float(np.abs(np.diff(rows, axis=0)).mean())
+def _roughness(raw: Array, layout: Layout) -> float:
+    """Of the first rows. Filters that are undone with the wrong length of a pixel leave streaks."""
+    from blockmend.formats.lossless.filters import unfiltered  # It loads Numba.
+
+    first = layout.passes[0]
+    rows = first.rows_in(raw)[: SAMPLED_BYTES // first.stride + 2]
+    values = unfiltered(rows[:, 1:], rows[:, 0], layout.step)[0].astype(np.int16)
+    steps = np.diff(values, axis=0), values[:, layout.step :] - values[:, : -layout.step]
+    return sum(float(np.abs(one).mean()) for one in steps if one.size)

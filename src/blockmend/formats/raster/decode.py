@@ -1,5 +1,6 @@
 """Reads an undamaged picture file at its full depth."""
 
+import contextlib
 import importlib
 import io
 from typing import Any
@@ -126,17 +127,19 @@ def _camera_tags(tags: Image.Exif) -> bytes | None:
 
 
 def tiff_metadata(data: bytes) -> Metadata:
-    """Of the first page, as far as it can be read."""
-    tags = Image.Exif()
-    try:
-        tags.load_from_fp(io.BytesIO(data))
+    """Of the first page, as far as it can be read. Both libraries raise many kinds on bad tags."""
+    import tifffile
+
+    exif, profile, xmp, text = None, None, None, {}
+    with contextlib.suppress(Exception), tifffile.TiffFile(io.BytesIO(data)) as file:
+        profile, xmp = map(file.pages.first.tags.valueof, (picture.ICC_TAG, picture.XMP_TAG))
+    with contextlib.suppress(Exception):
+        (tags := Image.Exif()).load_from_fp(io.BytesIO(data))
         text = {word: str(tags[tag]) for tag, word in picture.TEXT_TAGS.items() if tag in tags}
-        profile, xmp = (tags.get(tag) for tag in (picture.ICC_TAG, picture.XMP_TAG))
-        xmp = xmp.encode() if isinstance(xmp, str) else xmp
-        profile, xmp = (one if isinstance(one, bytes) else None for one in (profile, xmp))
-        return Metadata(_camera_tags(tags), profile, xmp, text)
-    except Exception:  # Pillow raises many kinds on bad tags.
-        return Metadata()
+        exif = _camera_tags(tags)
+    xmp = xmp.encode() if isinstance(xmp, str) else xmp
+    profile, xmp = (one if isinstance(one, bytes) else None for one in (profile, xmp))
+    return Metadata(exif, profile, xmp, text)
 
 
 def _plain_tiff(data: bytes, max_pixels: int, any_numbers: bool) -> Raster | None:

@@ -8,8 +8,8 @@ from blockmend.core.limits import MAX_TIFF_PAGES
 from blockmend.core.types import Finding
 from blockmend.formats.tiff.directory import Directory, Form, Tag
 
-# Writers keep a directory's values within so many bytes of it.
-NEAR_BYTES = 1 << 20
+# Writers keep a directory's values within so many bytes of each other.
+NEAR_BYTES = 1 << 10
 # A search reads the whole file, and a move copies it.
 MOST_SEARCHES, MOST_CANDIDATES = 16, 1 << 16
 
@@ -107,7 +107,10 @@ def _settled(index: Index, found: Directory, stated: int) -> Directory | None:
         byte = index.in_file(found.start)
         index.findings.append(Finding("header", problem, "went on with the one here", byte))
         return found
-    first = min([stated, *(span.start for span in spans if 0 < stated - span.start < NEAR_BYTES)])
+    # Values that come just before it have moved with it.
+    first = stated
+    for span in sorted(spans, key=lambda span: -span.start):
+        first = span.start if span.start < first <= span.stop + NEAR_BYTES else first
     at = max(first - max(missing, 0), 2 * index.form.word)
     problem = (
         f"{abs(missing):,} bytes are {'missing' if missing > 0 else 'added'} before a directory"

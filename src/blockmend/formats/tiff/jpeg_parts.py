@@ -22,7 +22,7 @@ START, END = b"\xff\xd8", b"\xff\xd9"
 QUALITY = 95
 # Tells a decoder that the components are no luma and chroma, which a TIFF says in a tag.
 _AS_THEY_ARE = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0"
-_ZEROS, _NO_CODE = bytes(256), b"\xff\0"
+_ZEROS, _NO_CODE = bytes(256), b"\xff\0" * 4
 _FIRST_AC_SYMBOL = re.compile(rb"\xff\xc4..\x10.{16}(.)", re.DOTALL)
 _SCAN = re.compile(rb"\xff\xda\0[\x08\x0c\x0e]")
 
@@ -80,8 +80,7 @@ def salvage(page: Page, part: Part, fate: Fate, sibling: bytes) -> Harm | None:
     prefix = START + _AS_THEY_ARE * (_colours(page)[0] == "RGB") + page.tables
     whole = prefix + data[2:]
     if blank := _blank(whole):
-        count = (blank[1] - blank[0]) // 2
-        whole = whole[: blank[0]] + _NO_CODE * count + whole[blank[0] + 2 * count :]
+        whole = whole[: blank[0]] + _NO_CODE + whole[blank[1] :]
     if (received := _read(page, whole)) is None:
         return Harm(gone)
     if (

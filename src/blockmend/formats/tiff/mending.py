@@ -63,8 +63,8 @@ class Level:
         return pixels
 
     def surroundings(self, part: Part) -> tuple[Box, Array, Bools]:
-        """A part's box and a rim of one pixel, the pixels, and which of them are sure."""
-        window = Box(*np.add(part.box, [-1, 1, -1, 1]).tolist()).overlap(Box.of(self.page.shape))
+        """A part's box and a rim of two pixels, the pixels, and which of them are sure."""
+        window = Box(*np.add(part.box, [-2, 2, -2, 2]).tolist()).overlap(Box.of(self.page.shape))
         near = [self.harms[n] for n in self.page.numbers_in(window) if n in self.harms]
         harmed = mask_of([replace(harm.loss, lost=unsure(harm)) for harm in near], window)
         return window, self.read(window)[..., part.planes], ~harmed

@@ -77,7 +77,7 @@ def _fault_of_unknown(page: Page, index: Index) -> str:
     count = min(len(page.offsets), len(page.sizes))
     ends = page.offsets[:count] + page.sizes[:count]
     if index.splices or (ends > len(index.aligned)).any():
-        return f"some of its data is lost, and its coding ({page.coding}) is none that we can mend"
+        return f"data is lost, and such samples or compression ({page.coding}) cannot be mended"
     return ""
 
 

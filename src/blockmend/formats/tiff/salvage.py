@@ -16,7 +16,7 @@ _REMAINS = {DEFLATE: deflate.remains, LZW: lzw.remains, PACKBITS: packbits.remai
 # A part is given up whole if its bytes would have to stand for more than so many each.
 MOST_BYTES_A_BYTE, BYTES_OF_ANY_PART = 2048, 1 << 20
 # A row in which more bytes than this are unknown is too rough even for a sketch.
-MOST_UNKNOWN = 0.7
+MOST_UNKNOWN = 0.4
 # The odds of a seam beforehand, against those in training: where a fault is known to be, and in
 # data that has led to the end of its stream.
 FAULT_NATS, SECOND_FAULT_NATS = 1.0, -5.0

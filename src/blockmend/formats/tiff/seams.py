@@ -44,7 +44,9 @@ def features(pixels: Array, is_summed: bool, known: Bools | None = None) -> Arra
     levels = np.log1p(measures / unit).clip(max=8).astype(np.float32)
     # Rows that are not known are taken to be like the last that is.
     is_known, rows = np.isfinite(levels[:, 0]), np.arange(len(levels))
-    levels = np.nan_to_num(levels[np.maximum.accumulate(np.where(is_known, rows, is_known.argmax()))])
+    levels = np.nan_to_num(
+        levels[np.maximum.accumulate(np.where(is_known, rows, is_known.argmax()))]
+    )
     padded = np.pad(levels, ((FAR_ROWS, FAR_ROWS), (0, 0)), "median")
     around = sliding_window_view(padded, 2 * FAR_ROWS + 1, axis=0)
     # The step at a row's number leads from it to the next.
@@ -76,7 +78,9 @@ def roughness(pixels: Array, known: Bools | None = None) -> Array:
             band = np.nan_to_num(pixels[rows].astype(np.float32)).clip(-1e30, 1e30)
         down, across = np.diff(band, axis=0), np.diff(band[1:], axis=1, prepend=band[1:, :1])
         slopes = np.diff(down, axis=1, prepend=down[:, :1])
-        both = np.ones(down.shape[:2], bool) if known is None else known[rows][1:] & known[rows][:-1]
+        both = (
+            np.ones(down.shape[:2], bool) if known is None else known[rows][1:] & known[rows][:-1]
+        )
         both[:, 1:] &= both[:, :-1]
         maps = down, slopes, down - np.roll(down, 1, axis=2), across
         sums = np.transpose([np.einsum("ijk,ij->i", abs(one), both, dtype=float) for one in maps])

@@ -86,6 +86,7 @@ def _located(
     searcher = Openings(data)
     shortfall = max(start + size for _, _, start, size in listed) - len(data)
     shifts = [0, shortfall, *itertools.accumulate(count for _, count in index.splices)]
+    taken = {start for _, _, start, _ in listed}
 
     def test(part: Part) -> bool:
         return tester.is_sound(*listed[part.number][:2], part.start, part.size)
@@ -95,7 +96,10 @@ def _located(
         # If the offset itself is wrong, the part follows the one before it.
         after = sum(listed[part.number - 1][2:]) if part.number else 2 * index.form.word
         likely = [stated - shift for shift in shifts if stated - shift >= low]
+        # Parts of one size pass for each other, so a part takes neither another's place nor one
+        # that would push the last out of the file.
         found = searcher.of(page.coding, low, part.start, size)
+        found = (at for at in found if at not in taken and stated - at >= min(shortfall, 0))
         for start in itertools.chain(likely, [after, after + 1] * (after != part.start), found):
             moved = replace(part, start=start)
             if start == stated or not test(replace(moved, size=size - _LAST_BYTES)):

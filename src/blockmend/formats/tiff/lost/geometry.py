@@ -15,7 +15,7 @@ CHANNELS = (1, 3, 4)
 # The low bytes of 16-bit samples take at least so many more bits to code than the high ones.
 LOW_BYTE_BITS = 0.7
 # Steps from sample to sample differ by this share between channels, and hardly at all in grey.
-LEAST_RHYTHM = 0.1
+LEAST_RHYTHM = 0.25
 # Their sizes may differ so many times more, at the edges of the blocks of an earlier JPEG.
 BLOCKINESS = 6
 
@@ -97,7 +97,9 @@ def _rhythm(rows: Array, channels: int) -> float:
         return LEAST_RHYTHM
     steps = np.diff(rows.astype(np.float32), axis=1, prepend=0)[:, channels:].reshape(-1, channels)
     sizes = np.abs(steps).mean(axis=0)
-    return float(max(np.ptp(sizes) / BLOCKINESS, np.ptp(steps.mean(axis=0))) / max(sizes.mean(), 1e-9))
+    return float(
+        max(np.ptp(sizes) / BLOCKINESS, np.ptp(steps.mean(axis=0))) / max(sizes.mean(), 1e-9)
+    )
 
 
 def _row_length(detail: Array, part_length: int | None) -> int | None:

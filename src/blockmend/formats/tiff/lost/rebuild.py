@@ -43,8 +43,14 @@ def rebuilt(data: bytes, options: ReadOptions) -> tuple[bytes, Finding]:
         raise UnreadableError("its directory of tags is lost, and the reference has no size")
     spans, rows, height = _parts(data, file, page, start, options.max_pixels)
     layout = {Tag.HEIGHT: [height]} | ({} if page.is_tiled else {Tag.STRIP_ROWS: [rows]})
-    kinds = (Tag.TILE_OFFSETS, Tag.TILE_SIZES) if page.is_tiled else (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)
-    for tag, values in (layout | dict(zip(kinds, np.transpose(spans).tolist(), strict=True))).items():
+    kinds = (
+        (Tag.TILE_OFFSETS, Tag.TILE_SIZES)
+        if page.is_tiled
+        else (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)
+    )
+    for tag, values in (
+        layout | dict(zip(kinds, np.transpose(spans).tolist(), strict=True))
+    ).items():
         directory.put(file, tag, values)
     file[form.word : 2 * form.word] = form.packed(append(file, bytes(directory)))
     problem = "the directory of tags is lost, and with it all metadata and the true height"
@@ -53,7 +59,11 @@ def rebuilt(data: bytes, options: ReadOptions) -> tuple[bytes, Finding]:
 
 
 def _borrowed(reference: bytes | None, coding: int) -> Tags | None:
-    if not reference or format_of(reference) != "tiff" or not (index := read_index(reference)).chain:
+    if (
+        not reference
+        or format_of(reference) != "tiff"
+        or not (index := read_index(reference)).chain
+    ):
         return None
     page = Page(index.chain[0], index.aligned)
     if not page.is_known or page.is_planar or page.is_mirrored or page.coding != coding:
