@@ -41,10 +41,19 @@ def as_jpeg(pixels, sampling=0, quality=4):
     return file.getvalue()
 
 
-def send(planes, form="normal", length=256, image=1, sampling=0, quality=4, callsign=N0CALL):
-    """The packets for blocks such as `coefficients` gives."""
+def send(
+    planes,
+    form="normal",
+    length=256,
+    image=1,
+    sampling=0,
+    quality=4,
+    callsign=N0CALL,
+    unsent_bits=0,
+):
+    """The packets for blocks such as `coefficients` gives. So many last bits start no packet."""
     size = {"dslwp": 205, "jy1sat": 189}.get(form) or length + PAYLOAD_BYTES[form]
-    payloads, entries = _payloads(planes, sampling, size)
+    payloads, entries = _payloads(planes, sampling, size, unsent_bits)
     height, width = (side // 2 for side in planes[0].shape[:2])
     packets = []
     for number, payload in enumerate(payloads):
@@ -55,7 +64,12 @@ def send(planes, form="normal", length=256, image=1, sampling=0, quality=4, call
     return packets
 
 
-def _payloads(planes, sampling, size):
+def in_kiss_frames(packets):
+    escaped = (one.replace(b"\xdb", b"\xdb\xdd").replace(b"\xc0", b"\xdb\xdc") for one in packets)
+    return [b"\xc0\0" + one + b"\xc0" for one in escaped]
+
+
+def _payloads(planes, sampling, size, unsent_bits):
     across, down = SAMPLING[sampling]
     bits, entries, levels = "", {}, [0, 0, 0]
     for mcu, (row, column) in enumerate(np.ndindex(planes[1].shape[:2])):
@@ -69,6 +83,8 @@ def _payloads(planes, sampling, size):
             values = block.ravel()[ZIGZAG].tolist()
             bits += _block_bits(values, values[0] - levels[channel], min(channel, 1))
             levels[channel] = values[0]
+    if (surplus := len(bits) % (8 * size)) <= unsent_bits:
+        bits = bits[: len(bits) - surplus]
     bits += "1" * (-len(bits) % 8)
     stream, filler = bytearray(int(bits, 2).to_bytes(len(bits) // 8)), 0
     while len(stream) % size:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from outside import DATA
 from PIL import Image
 from skimage import data
-from ssdv_sender import as_jpeg, coefficients, send
+from ssdv_sender import as_jpeg, coefficients, in_kiss_frames, send
 
 from blockmend import BlockmendError, check, repair, repair_all
 from blockmend.cli.app import run
@@ -226,3 +226,31 @@ def test_our_sender_gives_the_reference_encoder_s_first_packets():
     planes = coefficients(name.with_suffix(".jpg").read_bytes())
     packets = send(planes, callsign=bytes.fromhex("0c7d14f1"))
     assert b"".join(packets[:8]) == name.with_suffix(".ssdv").read_bytes()[: 8 * 256]
+
+
+@pytest.mark.parametrize(("form", "length"), FORMS)
+def test_packets_in_kiss_frames_are_unescaped(form, length, tmp_path):
+    capture = b"".join(in_kiss_frames(packets_of(0, form, length)))
+    assert b"\xdb\xdc" in capture
+    assert_is(repair(capture), sent(), tmp_path)
+
+
+def test_a_packet_in_a_kiss_frame_is_corrected_and_placed_in_the_file():
+    packets = list(packets_of())
+    packets[9] = packets[9][:40] + b"\xc0\xdb\xc0" + packets[9][43:]
+    frames = in_kiss_frames(packets)
+    (finding,) = check(b"".join(frames)).findings
+    assert (finding.kind, finding.byte) == ("packets-corrected", len(b"".join(frames[:9])) + 2)
+
+
+@pytest.mark.parametrize("grey", [False, True])
+def test_last_bits_that_the_encoder_drops_are_not_damage(grey, tmp_path):
+    dropped = 0
+    for left in range(0, 128, 4 if grey else 1):
+        planes = coefficients(as_jpeg(PHOTOS[0][64:80, left : left + 32], 2))
+        planes[1:] = [plane * (not grey) for plane in planes[1:]]
+        packets = send(planes, "normal", 64, sampling=2, unsent_bits=12 if grey else 2)
+        if len(packets) < len(send(planes, "normal", 64, sampling=2)):
+            dropped += 1
+            assert_is(repair(b"".join(packets)), planes, tmp_path)
+    assert dropped

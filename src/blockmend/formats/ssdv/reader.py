@@ -13,7 +13,7 @@ from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received
 from blockmend.formats.jpeg.editing.rearranging import board_of
 from blockmend.formats.jpeg.received import SUFFIXES, cropped, mended, with_arrangement
 from blockmend.formats.registry import HEAD_BYTES
-from blockmend.formats.ssdv import scan
+from blockmend.formats.ssdv import kiss, scan
 from blockmend.formats.ssdv.correct import first_corrected, with_corrected
 from blockmend.formats.ssdv.hunt import find_packets
 from blockmend.formats.ssdv.sorting import Transmission, pool, sort_capture
@@ -21,7 +21,8 @@ from blockmend.formats.ssdv.sorting import Transmission, pool, sort_capture
 
 def recognises(data: bytes) -> bool:
     head = data[:HEAD_BYTES]
-    return bool(find_packets(head) or next(first_corrected(head), None))
+    forms = filter(None, (kiss.unescaped(head), head))
+    return any(find_packets(form) or next(first_corrected(form), None) for form in forms)
 
 
 def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
@@ -43,7 +44,10 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
 
 
 def _pictures(data: bytes) -> list[Transmission]:
-    return sort_capture(with_corrected(data, find_packets(data)))
+    packets, plain = find_packets(data), kiss.unescaped(data)
+    if plain and len(unescaped := find_packets(plain)) >= len(packets):
+        return sort_capture(kiss.placed(with_corrected(plain, unescaped), data))
+    return sort_capture(with_corrected(data, packets))
 
 
 class _Ssdv(Received):

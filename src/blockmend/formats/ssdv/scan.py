@@ -30,6 +30,8 @@ _CHROMA = (
     + 32 * " 100"
 )
 _TABLES = tuple((STANDARD[DC, number], STANDARD[AC, number]) for number in (0, 1, 1))
+# Zeros end a block of chroma. A grey picture may also lack some of luma's end of block, 1010.
+_ENDINGS = (b"\0\0", b"\x80\0", b"\x40\0", b"\xa0\0")
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,11 @@ def decode(packets: list[Packet]) -> Scan:
     """`packets` are those of one picture, each once, by number."""
     identity, entries = packets[0].identity, _entries(packets)
     coding = Coding(frame_of(identity).grid, _TABLES)
-    words = to_words(b"".join(packet.payload for packet in packets))
+    payloads = b"".join(packet.payload for packet in packets)
+    if packets[-1].last and entries and entries[-1].stop == 8 * len(payloads):
+        payloads += _unsent_end(payloads, entries[-1], coding)
+        entries[-1] = replace(entries[-1], stop=8 * len(payloads))
+    words = to_words(payloads)
     bounds = np.array(
         [(entry.start, entry.stop, entry.next_mcu - entry.mcu) for entry in entries], np.int64
     )
@@ -131,6 +137,24 @@ def _entries(packets: list[Packet]) -> list[_Entry]:
             entries.append(_Entry(start, stop, packet.entry[1], next_mcu, closed, packet, end))
             next_mcu, stop, closed = packet.entry[1], start, True
     return entries[::-1]
+
+
+def _unsent_end(payloads: bytes, entry: _Entry, coding: Coding) -> bytes:
+    """The reference encoder drops what of its last code does not fit into the last packet.
+
+    That happens to about one picture in ten with packets of 64 bytes.
+    """
+    own, due, lengths = payloads[entry.start // 8 :], entry.next_mcu - entry.mcu, {}
+    for ending in (b"", *_ENDINGS):
+        starts, stops, dues = np.array([[0], [8 * len(own + ending)], [due]])
+        found = sequence.decode(to_words(own + ending), starts, stops, dues, coding)
+        if len(found) >= due and not found.faulty[:due].any():
+            start, end = found.spans[due - 1]
+            if end <= 8 * len(own):
+                return b""
+            if start < 8 * len(own):
+                lengths[ending] = int(end)
+    return min(lengths, key=lengths.__getitem__, default=b"")
 
 
 def _leading_luma(words: Array, start: int, stop: int, coding: Coding) -> Array:
