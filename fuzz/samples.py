@@ -25,6 +25,7 @@ CAT = data.chelsea()
 PHOTO = CAT[80:144, 140:220]
 BITMAP = PHOTO[..., 0] > 128
 COMPRESSED = TESTS / "compression" / "samples"
+JPEG2000_SAMPLES = TESTS / "fuzzing" / "jpeg2000"
 SSDV_PACKET_BYTES, SSDV_CONTENT = 256, slice(6, 252)
 PACKET_SEPARATOR = b"\xff\xfe\r\n"
 
@@ -79,12 +80,18 @@ def jpeg2000() -> list[bytes]:
     ]
 
 
+def jpeg2000_extras() -> list[bytes]:
+    """With checks in the code-blocks, or subsampled components: what only opj_compress writes."""
+    return [path.read_bytes() for path in sorted(JPEG2000_SAMPLES.glob("*.j2k"))]
+
+
 def _ssdv(form: str) -> list[bytes]:
     return ssdv_sender.send(ssdv_sender.coefficients(ssdv_sender.as_jpeg(PHOTO)), form)
 
 
 def ssdv() -> list[bytes]:
-    return [b"".join(_ssdv(form)) for form in ("normal", "nofec", "dslwp", "jy1sat")]
+    plain = [b"".join(_ssdv(form)) for form in ("normal", "nofec", "dslwp", "jy1sat")]
+    return [*plain, b"".join(ssdv_sender.in_kiss_frames(_ssdv("normal")))]
 
 
 def ssdv_contents() -> list[bytes]:

@@ -181,6 +181,7 @@ TARGETS = {
     "copies": Target(_pairs, _repair_with_help),
     "edits": Target(_corrections, _correct),
     "jpeg2000": Target(samples.jpeg2000, _repair),
+    "jpeg2000-extras": Target(samples.jpeg2000_extras, _repair),
     "heic": Target(samples.heic, _repair_to_intact),
     "ssdv": Target(samples.ssdv, _repair),
     "ssdv-contents": Target(samples.ssdv_contents, _repair_with_checksums),

@@ -10,6 +10,8 @@ MAX_PACKETS = 4_000_000
 # A packet takes a byte at least, so a small file that claims very many has a damaged header.
 PACKETS_OF_ANY_FILE, PACKETS_A_BYTE = 100_000, 16
 MAX_BLOCK_LAYERS = 50_000_000
+# A large one that is damaged is mended only if it has a byte left for so many pixels.
+JPEG2000_PIXELS_A_BYTE = 4096
 # A picture of tiles or rows that is larger than this needs one pixel left in so many.
 PIXELS_OF_ANY_FILE, PIXELS_TO_EACH_LEFT = 1 << 22, 64
 # Of a HEIC file: the boxes in one box, the pixels of all its pictures (an HEVC block of 32x32 takes

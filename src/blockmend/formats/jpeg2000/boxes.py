@@ -11,7 +11,7 @@ SIGNATURE = b"\0\0\0\x0cjP  \r\n\x87\n"
 CODESTREAM_START = b"\xff\x4f\xff\x51"
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _EXIF_UUID = b"JpgTiffExif->JP2"
-_CMYK, _SRGB, _GREY = 12, 16, 17
+_CMYK, _SRGB, _GREY, _SYCC = 12, 16, 17, 18
 _BOX_HEADER = 8
 
 
@@ -27,6 +27,8 @@ class Container:
     cmyk: bool = False
     transforms_colours: bool = False
     """Whether a palette, a colour space or a channel order comes between components and pixels."""
+    is_ycc: bool = False
+    """Whether that is only a change from luma and chroma."""
     broken: bool = False
     """Whether the boxes could not be followed, and the codestream was found by searching."""
 
@@ -102,4 +104,5 @@ def _described(
     exif = boxes.get(_EXIF_UUID, b"").removeprefix(b"Exif\0\0")
     metadata = Metadata(exif or None, None if space else colour[3:], boxes.get(_XMP_UUID))
     transforms = b"pclr" in boxes or reordered or space not in (None, _CMYK, _SRGB, _GREY)
-    return Container(start, end, before, after, metadata, space == _CMYK, transforms)
+    is_ycc = space == _SYCC and b"pclr" not in boxes and not reordered
+    return Container(start, end, before, after, metadata, space == _CMYK, transforms, is_ycc)

@@ -1,11 +1,11 @@
 """Says in plain words what a JPEG 2000 file lost."""
 
-import itertools
 from collections.abc import Iterator
 
 from blockmend.core.types import Finding
 from blockmend.formats.jpeg2000.markers import Box
 from blockmend.formats.jpeg2000.tiles import Survey, Tile
+from blockmend.formats.parts.findings import describe as describe_parts
 
 
 def describe(survey: Survey) -> Iterator[Finding]:
@@ -17,7 +17,8 @@ def _stray_bytes(survey: Survey) -> Iterator[Finding]:
     """Junk or repeats between sound tile-parts, which cost nothing but stop other decoders."""
     if any(tile.data is not survey.data for tile in survey.tiles.values()):
         return
-    used = (part for tile in survey.tiles.values() for part in tile.parts)
+    used = [part for tile in survey.tiles.values() for part in tile.parts]
+    used += [part for part in survey.parts if not survey.header.holds_samples(part.tile)]
     at = survey.header.end
     for part in sorted(used, key=lambda part: part.start):
         if part.start != at:
@@ -27,7 +28,6 @@ def _stray_bytes(survey: Survey) -> Iterator[Finding]:
 
 
 def _faults(survey: Survey) -> Iterator[Finding]:
-    header = survey.header
     if survey.container.broken:
         problem = "the JP2 boxes before the codestream are damaged"
         yield Finding("header", problem, "their colour space and metadata are left out", 0)
@@ -37,17 +37,9 @@ def _faults(survey: Survey) -> Iterator[Finding]:
         and survey.parts[-1].end < survey.parts[-1].stated_end
     ):
         yield Finding("truncated", "the file ends early", byte=survey.parts[-1].end)
-    numbers = range(header.tile_count)
-    for present, group in itertools.groupby(numbers, survey.tiles.__contains__):
-        run = list(group)
-        if present:
-            damaged = (number for number in run if not survey.tiles[number].is_flawless)
-            yield from (_of_tile(survey, number, survey.tiles[number]) for number in damaged)
-            continue
-        which = f"tile {run[0]} is" if len(run) == 1 else f"tiles {run[0]}-{run[-1]} are"
-        rows = _rows(survey, [header.tile_box(run[0]), header.tile_box(run[-1])])
-        action = "filled from the surroundings"
-        yield Finding("tiles-lost", f"{which} lost", action, _gap(survey, run[0]), rows)
+    damaged = (number for number, tile in survey.tiles.items() if not tile.is_flawless)
+    own = (_of_tile(survey, number, survey.tiles[number]) for number in damaged)
+    yield from sorted((*describe_parts(survey.lost_tiles), *own), key=lambda one: one.byte or 0)
 
 
 def _of_tile(survey: Survey, number: int, tile: Tile) -> Finding:
@@ -65,12 +57,5 @@ def _of_tile(survey: Survey, number: int, tile: Tile) -> Finding:
 
 
 def _rows(survey: Survey, boxes: list[Box]) -> tuple[int, int]:
-    top = survey.header.area.top
-    return min(box.top for box in boxes) - top, max(box.bottom for box in boxes) - 1 - top
-
-
-def _gap(survey: Survey, number: int) -> int | None:
-    """Where a lost tile would have begun."""
-    if number == 0:
-        return survey.header.end
-    return survey.tiles[number - 1].parts[0].end
+    places = [survey.place(box) for box in boxes]
+    return min(box.top for box in places), max(box.bottom for box in places) - 1

@@ -1,6 +1,7 @@
 """Marker segments, and the parameters in the main header and in tile headers."""
 
 import functools
+import math
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ QCD, QCC, RGN, POC, PPM, PPT = 0x5C, 0x5D, 0x5E, 0x5F, 0x60, 0x61
 PARAMETERS = (COD, COC, QCD, QCC, RGN, POC)
 SOT, SOP, EPH, SOD, EOC = b"\xff\x90", b"\xff\x91\0\x04", b"\xff\x92", b"\xff\x93", b"\xff\xd9"
 
-BYPASS, TERMINATE_ALL, HIGH_THROUGHPUT = 0x01, 0x04, 0x40
+BYPASS, RESET, TERMINATE_ALL, CAUSAL = 0x01, 0x02, 0x04, 0x08
+PREDICTABLE, SEGMENT_SYMBOLS, HIGH_THROUGHPUT = 0x10, 0x20, 0x40
 MOST_TILES = 65535
 MOST_BITS = 16
 _PART_2 = 0x8000
@@ -44,6 +46,14 @@ class Box(NamedTuple):
     top: int
     right: int
     bottom: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    def in_steps(self, x: int, y: int) -> "Box":
+        """The samples in it of a component that has one at every multiple of those."""
+        return Box(*map(ceil_div, self, (x, y, x, y)))
 
 
 class Component(NamedTuple):
@@ -113,6 +123,21 @@ class MainHeader:
     def tile_count(self) -> int:
         return self.tiles_across * self.tiles_down
 
+    @functools.cached_property
+    def steps(self) -> tuple[int, int]:
+        """From one pixel of the picture to the next, across and down."""
+        _, _, across, down = zip(*self.components, strict=True)
+        return math.gcd(*across), math.gcd(*down)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.area.in_steps(*self.steps).shape
+
+    def holds_samples(self, index: int) -> bool:
+        """A narrow tile may fall between the samples of every component."""
+        box = self.tile_box(index)
+        return any(all(box.in_steps(*component[2:]).shape) for component in self.components)
+
     def tile_edges(self) -> tuple[Array, Array]:
         """The boundaries of the tiles down and across, both ends included."""
         tile, area = self.first_tile, self.area
@@ -175,6 +200,8 @@ def read_main_header(data: bytes, start: int, end: int, max_pixels: int) -> Main
     styles = read_coding(segments, (), count).styles
     extended = bool(profile & _PART_2) or any(one.switches & HIGH_THROUGHPUT for one in styles)
     header = MainHeader(segments, header_end, area, tile, components, extended)
+    if not all(header.shape):
+        raise _damaged("the picture's size")
     if header.tile_count > MOST_TILES:
         raise _damaged("the size of the tiles")
     return header

@@ -7,34 +7,36 @@ import numpy as np
 from blockmend.core.types import Array, Bools, Filler
 from blockmend.formats.jpeg2000.losses import Loss
 from blockmend.formats.jpeg2000.markers import Box, Style
-from blockmend.formats.jpeg2000.pixels import is_plain
+from blockmend.formats.jpeg2000.pixels import YCC_TO_RGB, is_plain
 from blockmend.formats.jpeg2000.tiles import Survey
+from blockmend.formats.parts.part import Box as Window
+from blockmend.formats.parts.part import mask_of
 from blockmend.formats.raster.picture import Raster
 
 # From Y, Cb and Cr to red, green and blue, by whether the transform is the reversible one.
 _TO_RGB = {
     True: np.array([[1, -0.25, 0.75], [1, -0.25, -0.25], [1, 0.75, -0.25]]),
-    False: np.array([[1, 0, 1.402], [1, -0.34413, -0.71414], [1, 1.772, 0]]),
+    False: YCC_TO_RGB,
 }
 
 
-def affected(survey: Survey, shape: tuple[int, ...]) -> Bools:
+def affected(survey: Survey) -> Bools:
     """Every pixel that may differ from what was sent."""
-    mask = _lost_tiles(survey, shape)
+    mask = _lost_tiles(survey)
     for _, box in _footprints(survey):
-        mask[_pixels(survey, box, shape)] = True
+        mask[survey.place(box).slices()] = True
     return mask
 
 
 def complete(raster: Raster, survey: Survey, fill: Filler) -> None:
     """Mend the pixels in place."""
     planes = raster.pixels.reshape(*raster.pixels.shape[:2], -1)
-    holes = _lost_tiles(survey, planes.shape)[..., None]
+    holes = _lost_tiles(survey)[..., None]
     # A region without its low band is grey, which must not seep into the holes beside it.
     grey = np.zeros_like(holes)
     for loss, box in _footprints(survey):
         if loss.is_low_band and loss.blank:
-            grey[_pixels(survey, box, planes.shape)] = True
+            grey[survey.place(box).slices()] = True
     plain = is_plain(survey.container, survey.header)
     if plain:
         holes = _with_empty_channels(holes, survey, planes.shape)
@@ -54,20 +56,8 @@ def _fill_holes(planes: Array, holes: Bools, unknown: Bools, fill: Filler, raste
         np.copyto(planes, fill(planes, unknown).clip(max=int(raster.white)), where=holes)
 
 
-def _pixels(survey: Survey, box: Box, shape: tuple[int, ...]) -> tuple[slice, slice]:
-    """A box of the reference grid in the array, which is smaller if all is subsampled."""
-    left, top, right, bottom = survey.header.area
-    y, x = round((bottom - top) / shape[0]), round((right - left) / shape[1])
-    rows = slice((box.top - top) // y, -((top - box.bottom) // y))
-    return rows, slice((box.left - left) // x, -((left - box.right) // x))
-
-
-def _lost_tiles(survey: Survey, shape: tuple[int, ...]) -> Bools:
-    mask = np.zeros(shape[:2], bool)
-    for number in range(survey.header.tile_count):
-        if number not in survey.tiles:
-            mask[_pixels(survey, survey.header.tile_box(number), shape)] = True
-    return mask
+def _lost_tiles(survey: Survey) -> Bools:
+    return mask_of(survey.lost_tiles, Window.of(survey.header.shape))
 
 
 def _footprints(survey: Survey) -> Iterator[tuple[Loss, Box]]:
@@ -80,7 +70,7 @@ def _with_empty_channels(holes: Bools, survey: Survey, shape: tuple[int, ...]) -
         for component in tile.empty_components():
             if not tile.coding.mixes_colours or component > 2:
                 holes = holes.repeat(shape[2], axis=2) if holes.shape[2] < shape[2] else holes
-                holes[(*_pixels(survey, survey.header.tile_box(number), shape), component)] = True
+                holes[(*survey.place(survey.header.tile_box(number)).slices(), component)] = True
     return holes
 
 

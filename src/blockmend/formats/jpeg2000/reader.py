@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from blockmend.core.errors import UnreadableError
+from blockmend.core.limits import JPEG2000_PIXELS_A_BYTE, PIXELS_OF_ANY_FILE
 from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received
 from blockmend.formats.jpeg2000.boxes import CODESTREAM_START, SIGNATURE
 from blockmend.formats.jpeg2000.markers import EOC
@@ -62,22 +63,44 @@ class _Jpeg2000(Received):
     def mend(self, fill: Filler) -> Mended:
         from blockmend.formats.jpeg2000 import mend, pixels
         from blockmend.formats.jpeg2000.rebuild import rebuild
+        from blockmend.formats.parts.filling import require_enough
 
         survey = self._survey
         container, header = survey.container, survey.header
+        height, width = header.shape
+        size = sum(part.end - part.body for tile in survey.tiles.values() for part in tile.parts)
+        is_sparse = height * width > PIXELS_OF_ANY_FILE + JPEG2000_PIXELS_A_BYTE * size
         if self.status == "damaged":
+            require_enough(survey.lost_tiles, header.shape)
+            if is_sparse:
+                problem = (
+                    f"the header claims {width}x{height} pixels, but only {size:,} bytes are left"
+                )
+                raise UnreadableError(problem)
             codestream = rebuild(header, survey.tiles)
         else:
             codestream = self._data[container.start : container.end].removesuffix(EOC) + EOC
-        raster = pixels.decode(codestream, container, header)
+        mask = functools.partial(mend.affected, survey)
+        if is_sparse and pixels.is_plain(container, header):
+            # A blank picture of any size is valid. It can be copied without being decoded.
+            bits = header.components[0].bits
+            return Mended(
+                lambda: pixels.decode(codestream, survey)[0].pixels,
+                mask,
+                metadata=container.metadata,
+                cmyk=container.cmyk and len(header.components) == 4,
+                bits=bits if bits % 8 else None,
+            )
+        raster, findings = pixels.decode(codestream, survey)
         mend.complete(raster, survey, fill)
         keeps_boxes = pixels.is_plain(container, header) and not container.broken
         encode = functools.partial(pixels.encode, raster.pixels, container, header)
         return Mended(
             image=lambda: raster.pixels,
-            mask=lambda: mend.affected(survey, raster.pixels.shape),
+            mask=mask,
             encode=encode if keeps_boxes else None,
             metadata=raster.metadata,
             cmyk=raster.cmyk,
             bits=raster.bits,
+            findings=findings,
         )

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from blockmend.formats.jpeg2000 import markers
 from blockmend.formats.jpeg2000 import packets as p
 from blockmend.formats.jpeg2000.header_writer import write_packet
-from blockmend.formats.jpeg2000.layout import Layout
 from blockmend.formats.jpeg2000.markers import MainHeader, Segment
-from blockmend.formats.jpeg2000.salvage import Salvage
 from blockmend.formats.jpeg2000.tile_parts import encode_part
 from blockmend.formats.jpeg2000.tiles import Tile, parameters
 
@@ -29,15 +27,22 @@ def rebuild(header: MainHeader, tiles: dict[int, Tile]) -> bytes:
 def _tile_part(number: int, tile: Tile) -> bytes:
     own = parameters(tile.parts)
     packed = any(part.packed_headers is not None for part in tile.parts)
-    if tile.layout and tile.salvage and (packed or tile.salvage.first_fault is not None):
-        body = _packets(tile, tile.layout, tile.salvage)
+    if tile.salvage and (packed or tile.salvage.first_fault is not None):
+        body = packets_of(tile)
     else:
         body = (tile.data[part.body : part.end] for part in tile.parts)
     return encode_part(number, 0, 1, b"".join(map(Segment.encode, own)), b"".join(body))
 
 
-def _packets(tile: Tile, layout: Layout, salvage: Salvage) -> Iterator[bytes]:
+def empty_packet(tile: Tile) -> bytes:
+    return _EMPTY_HEADER + markers.EPH * tile.coding.has_eph
+
+
+def packets_of(tile: Tile) -> Iterator[bytes]:
     """SOP markers are optional even where the header allows them, so none are written."""
+    layout, salvage = tile.layout, tile.salvage
+    assert layout
+    assert salvage
     eph = markers.EPH if tile.coding.has_eph else b""
     parts = sorted(tile.parts, key=lambda part: part.body)
     for (precinct, layer), span in zip(layout.packets, salvage.spans.tolist(), strict=True):
@@ -45,10 +50,11 @@ def _packets(tile: Tile, layout: Layout, salvage: Salvage) -> Iterator[bytes]:
         if short is None or (short.pieces is None and layer < short.whole_layers):
             part = parts[bisect.bisect(parts, span[p.START], key=lambda part: part.body) - 1]
             headers = part.packed_headers or tile.data
-            yield headers[span[p.HEADER] : span[p.HEADER_END]]
-            yield tile.data[span[p.BODY] : span[p.END]]
+            yield (
+                headers[span[p.HEADER] : span[p.HEADER_END]] + tile.data[span[p.BODY] : span[p.END]]
+            )
         elif short.pieces is not None and layer == 0:
             bands = layout.bands_of(precinct)
             yield eph.join(write_packet(tile.data, bands, short.pieces, salvage.zero_planes))
         else:
-            yield _EMPTY_HEADER + eph
+            yield empty_packet(tile)

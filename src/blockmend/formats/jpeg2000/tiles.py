@@ -11,11 +11,20 @@ from blockmend.core.errors import ArgumentError
 from blockmend.formats.jpeg2000 import markers
 from blockmend.formats.jpeg2000 import packets as p
 from blockmend.formats.jpeg2000.boxes import Container, open_container
+from blockmend.formats.jpeg2000.error_checks import checked, has_checks
 from blockmend.formats.jpeg2000.layout import Budget, Layout, Layouts
 from blockmend.formats.jpeg2000.losses import Loss, Shortfall, losses, shortfalls
-from blockmend.formats.jpeg2000.markers import Box, Coding, HeaderError, MainHeader, Segment
+from blockmend.formats.jpeg2000.markers import (
+    Box,
+    Coding,
+    HeaderError,
+    MainHeader,
+    Segment,
+    ceil_div,
+)
 from blockmend.formats.jpeg2000.salvage import Salvage, salvage
 from blockmend.formats.jpeg2000.tile_parts import TilePart, find_tile_parts
+from blockmend.formats.parts import part as shared
 
 
 @dataclass(frozen=True)
@@ -56,13 +65,40 @@ class Tile:
 
 @dataclass(frozen=True)
 class Survey:
-    """A file and its tiles by number. A lost tile has no entry."""
+    """A file and its tiles by number. One that is lost, or holds no samples, has no entry."""
 
     data: bytes = field(repr=False)
     container: Container
     header: MainHeader
     parts: list[TilePart]
     tiles: dict[int, Tile]
+
+    def place(self, box: Box) -> shared.Box:
+        """The pixels that show the samples in a box of the reference grid."""
+        header = self.header
+        x, y = (max(one[axis] for one in header.components) for axis in (2, 3))
+        wide = box._replace(right=ceil_div(box.right, x) * x, bottom=ceil_div(box.bottom, y) * y)
+        # The first pixels may come before a component's first sample, and repeat that.
+        left, top, _, _ = first = header.area
+        wide = wide._replace(
+            left=left if box.left <= ceil_div(left, x) * x else box.left,
+            top=top if box.top <= ceil_div(top, y) * y else box.top,
+        )
+        first, own = first.in_steps(*header.steps), wide.in_steps(*header.steps)
+        rows = own.top - first.top, own.bottom - first.top
+        placed = shared.Box(*rows, own.left - first.left, own.right - first.left)
+        return placed.overlap(shared.Box.of(header.shape))
+
+    @functools.cached_property
+    def lost_tiles(self) -> list[shared.Loss]:
+        header, found, start = self.header, [], self.header.end
+        for number in range(header.tile_count):
+            if number in self.tiles:
+                start = self.tiles[number].parts[0].end
+            elif header.holds_samples(number):
+                lost = shared.Part(number, self.place(header.tile_box(number)), start)
+                found.append(shared.Loss.below(lost, 0, "tiles-lost", "nothing usable is left"))
+        return found
 
     def footprints(self, number: int) -> list[Box]:
         """For each loss of a tile, the part of the reference grid that it can affect."""
@@ -105,6 +141,8 @@ def survey(data: bytes, max_pixels: int) -> Survey:
 
     tiles = {}
     for number, found in sorted(by_tile.items()):
+        if not header.holds_samples(number):
+            continue
         ordered = [found[index] for index in sorted(found)]
         with contextlib.suppress(HeaderError):
             if tile := _examine(data, header, ordered, layouts_for(parameters(ordered))):
@@ -127,6 +165,8 @@ def _examine(
         return tile if complete and tile.is_flawless else None
     layout = layouts.alike(box)
     saved = salvage(data, parts, layout, coding)
+    if has_checks(coding):
+        saved = checked(data, saved, layouts.exact(box))
     if saved.first_fault is None:
         return Tile(data, parts, coding, layout, saved)
     layout = layouts.exact(box)
