@@ -9,6 +9,7 @@ import av
 import coded_sender
 import heic_samples
 import numpy as np
+import raw_samples
 import rtp_sender
 import ssdv_sender
 from PIL import Image
@@ -60,6 +61,10 @@ def heic() -> list[bytes]:
         heic_samples.heic(np.dstack([PHOTO, PHOTO[..., 0]])[:61, :75], xmp=b"<x/>", quality=35),
         heic_samples.heic(deep, "RGB;16", x265={"slices": "2"}, quality=35),
     ]
+
+
+def raw() -> list[bytes]:
+    return list(raw_samples.raw_files(saved("JPEG", pixels=PHOTO[:32, :48])).values())
 
 
 def progressive() -> list[bytes]:

@@ -183,6 +183,7 @@ TARGETS = {
     "jpeg2000": Target(samples.jpeg2000, _repair),
     "jpeg2000-extras": Target(samples.jpeg2000_extras, _repair),
     "heic": Target(samples.heic, _repair_to_intact),
+    "raw": Target(samples.raw, _repair),
     "ssdv": Target(samples.ssdv, _repair),
     "ssdv-contents": Target(samples.ssdv_contents, _repair_with_checksums),
     "mjpeg": Target(samples.mjpeg, _repair),

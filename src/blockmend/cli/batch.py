@@ -83,7 +83,8 @@ def mend_job(
             require_suffix(masks.file.suffix)
     if outputs.file and (suffix := outputs.file.suffix.lower()) in readers.PICTURE_SUFFIXES:
         with naming(outputs.file):
-            if suffix != paths[0].suffix.lower():
+            # Whether the input is of such a format shows only when it is read.
+            if suffix not in (paths[0].suffix.lower(), *readers.CAMERA_SUFFIXES):
                 require_suffix(suffix)
     return kind(method=method, outputs=outputs, masks=masks, **fields)
 

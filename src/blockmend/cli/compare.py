@@ -94,15 +94,15 @@ def _share(text: str) -> float:
 
 
 def _pictures(paths: Sequence[Path]) -> list[Path]:
-    from blockmend.formats.registry import PICTURE_SUFFIXES
+    from blockmend.formats.registry import CAMERA_SUFFIXES, PICTURE_SUFFIXES
     from blockmend.pipeline.batch.outputs import is_our_output
     from blockmend.pipeline.batch.walk import walk
 
+    suffixes = PICTURE_SUFFIXES - CAMERA_SUFFIXES
     files = [
         entry.path
         for entry in walk(paths)
-        if entry.named
-        or (entry.path.suffix.lower() in PICTURE_SUFFIXES and not is_our_output(entry.path))
+        if entry.named or (entry.path.suffix.lower() in suffixes and not is_our_output(entry.path))
     ]
     if not files:
         raise ArgumentError(f"{paths[0]}: holds no pictures")

@@ -70,6 +70,8 @@ class ReadOptions:
     """Whether to fill in `Received.explanation`."""
     width: int | None = None
     """In pixels, for a JPEG whose header is lost, in place of what its data suggests."""
+    beside: Callable[[], bytes] = bytes
+    """Gives the JPEG in a raw file of the same name, if called and if there is one."""
 
 
 class Filler(Protocol):
@@ -115,6 +117,8 @@ class Mended:
     """What only came to light while mending."""
     adjusted: Callable[[], Bools] | None = None
     """(H, W), true where pixels survived but were moved or given another DC offset."""
+    jpeg: Callable[[], bytes] | None = None
+    """A JPEG of `image` that the input holds, to be saved in place of a new one."""
 
 
 class Received(ABC):

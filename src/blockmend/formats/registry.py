@@ -13,6 +13,7 @@ from blockmend.formats.diagnosis.other_kinds import other_kind
 from blockmend.formats.diagnosis.remains import ruined_as_text, why_no_picture
 from blockmend.formats.heic import signature as heic
 from blockmend.formats.raster.signatures import format_of
+from blockmend.formats.raw import signature as raw
 from blockmend.formats.transit import in_place, layers
 from blockmend.formats.transit.unwrapped import Unwrapped
 
@@ -62,6 +63,7 @@ class Payload(Protocol):
 # Formats with a sure signature come first, since they may hold a JPEG inside.
 READERS = {
     "jpeg2000": "jpeg2000.reader",
+    "raw": "raw.reader",
     "png": "png.reader",
     "tiff": "tiff.reader",
     "raster": "raster.reader",
@@ -83,8 +85,10 @@ PAYLOADS = {
 HEAD_BYTES = 1 << 17
 
 _SUFFIXES = ".jpg .jpeg .jpe .jfif .mpo .jp2 .j2k .j2c .jpc .jpf .jpx .ssdv .png .tif .tiff .bmp"
-PICTURE_SUFFIXES = frozenset(
-    (*f"{_SUFFIXES} .gif .webp .pbm .pgm .ppm .pnm .avif".split(), *heic.SUFFIXES)
+CAMERA_SUFFIXES = frozenset((*heic.SUFFIXES, *raw.SUFFIXES))
+"""Of the pictures that only `check` and `repair` read."""
+PICTURE_SUFFIXES = CAMERA_SUFFIXES.union(
+    f"{_SUFFIXES} .gif .webp .pbm .pgm .ppm .pnm .avif".split()
 )
 
 
@@ -138,7 +142,7 @@ def layers_of(data: bytes) -> tuple[layers.Layer, ...]:
 
 
 def _has_signature(data: bytes) -> bool:
-    return bool(format_of(data)) or heic.has_brand(data)
+    return bool(format_of(data) or raw.raw_format(data)) or heic.has_brand(data)
 
 
 def _read_bare(data: bytes, options: ReadOptions) -> Iterator[Received]:

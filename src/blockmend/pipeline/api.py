@@ -17,7 +17,7 @@ from blockmend.core.types import Filler, Finding, ReadOptions, Received, Status
 from blockmend.formats import registry as readers
 from blockmend.formats.source import Source, path_of, read_source
 from blockmend.pipeline.log import log_picture
-from blockmend.pipeline.references import Folder
+from blockmend.pipeline.references import Folder, with_raw_beside
 from blockmend.pipeline.result import Origin, Result, Verdict
 from blockmend.pipeline.video.method import Method
 
@@ -191,4 +191,5 @@ def _gather(
     data = b"" if stream else read_source(source)
     if not stream and not (path and path.is_file() and isinstance(source, str | os.PathLike)):
         stream = readers.find_recording(data)
-    return Origin(data, path, companions), read_options(reference, copies, max_pixels), stream
+    options = with_raw_beside(read_options(reference, copies, max_pixels), path)
+    return Origin(data, path, companions), options, stream

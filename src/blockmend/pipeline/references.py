@@ -1,14 +1,18 @@
-"""The JPEGs of a folder, as references for a file that has lost its header."""
+"""What the files beside a JPEG know: the headers of other JPEGs, and a raw file's preview."""
 
 import contextlib
 import functools
 import os
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
+from blockmend.core.errors import BlockmendError
+from blockmend.core.types import ReadOptions
 from blockmend.formats.jpeg.codec.segments import APP14, METADATA, SOS
+from blockmend.formats.raw.signature import SUFFIXES as RAW_SUFFIXES
+from blockmend.formats.source import read_source
 
 JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif")
 # Of a folder, so many files spread over its names are looked at, for so many unlike headers.
@@ -27,6 +31,22 @@ class Folder:
 
     def __call__(self) -> tuple[tuple[str, bytes], ...]:
         return _headers(self)
+
+
+def with_raw_beside(options: ReadOptions, path: Path | None) -> ReadOptions:
+    """IMG_1.CR2 is looked for only if IMG_1.JPG, or IMG_1.JPG.xyzw, turns out to need it."""
+    return replace(options, beside=functools.partial(_raw_preview, path)) if path else options
+
+
+def _raw_preview(path: Path) -> bytes:
+    from blockmend.formats.raw.previews import as_guide
+
+    stems = [path.stem, *[Path(path.stem).stem] * path.stem.lower().endswith(JPEG_SUFFIXES)]
+    for name in (a + c for a in stems for b in RAW_SUFFIXES for c in (b.upper(), b)):
+        with contextlib.suppress(OSError, BlockmendError):
+            if name != path.name and (raw := path.parent / name).is_file():
+                return as_guide(read_source(raw))
+    return b""
 
 
 @functools.lru_cache(maxsize=8)

@@ -10,12 +10,12 @@ import numpy as np
 from blockmend.core.errors import naming
 from blockmend.core.types import Array, Bools, Filler, Finding, Received, Status
 from blockmend.formats.atomic import require_writable, write_file
-from blockmend.formats.raster.encode import encode
+from blockmend.formats.raster.encode import JPEG_SUFFIXES, encode
 from blockmend.formats.raster.picture import Raster
 from blockmend.formats.registry import PICTURE_SUFFIXES
 
 # These name other formats, so a JPEG under such a name would mislead.
-UNWRITTEN_SUFFIXES = frozenset((".jxl", ".dng", ".pdf", ".psd", ".svg"))
+UNWRITTEN_SUFFIXES = frozenset((".jxl", ".pdf", ".psd", ".svg"))
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,8 @@ class Result:
             return self._original, ()
         if suffix in self._suffixes and mended.encode is not None:
             return mended.encode(), ()
+        if suffix in JPEG_SUFFIXES and mended.jpeg is not None:
+            return mended.jpeg(), ()
         return encode(self.raster, suffix)
 
     def __repr__(self) -> str:

@@ -6,7 +6,6 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 import pytest
 from outside import DATA, tool
@@ -99,18 +98,16 @@ def test_flipped_bits_in_code_blocks_are_found_and_marked(switches, least_found)
     file, rng = with_switches(switches), np.random.default_rng(switches)
     pieces = survey(file, 10**6).tiles[0].salvage.pieces
     long = pieces[pieces[:, p.LENGTH] > 8]
-    found, ours, theirs = 0, 0.0, 0.0
+    scores = []
     for piece in rng.choice(long, 20):
         at = piece[p.OFFSET] + rng.integers(piece[p.LENGTH] - 3)
         harmed = file[:at] + bytes([file[at] ^ 1 << rng.integers(8)]) + file[at + 1 :]
         result = repair(harmed, method="fast")
         if result.status == "damaged":
-            found += 1
             assert np.array_equal(result.image[~result.mask], PHOTO[~result.mask])
-            ours += np.mean((result.image - PHOTO.astype(float)) ** 2)
-            theirs += np.mean((imagecodecs.jpeg2k_decode(harmed) - PHOTO.astype(float)) ** 2)
-    assert found >= least_found
-    assert ours < 1.2 * theirs
+            scores.append(psnr(PHOTO, result.image))
+    assert len(scores) >= least_found
+    assert np.median(scores) > 45
 
 
 def test_a_header_that_promises_checks_which_are_not_there_is_no_damage():

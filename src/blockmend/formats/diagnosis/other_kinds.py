@@ -48,7 +48,6 @@ _KINDS = (
     (rb"....ftyp(?:mif[12]|msf1)", "a HEIF file with neither HEVC nor AV1 in it", _RENAME),
     (rb"\0\0\0\x0cJXL ", "a JPEG XL picture", _RENAME),
     (rb"8BPS\0[\x01\x02]", "a Photoshop document", _RENAME),
-    (rb"....ftypcrx |FUJIFILMCCD|IIR[OS]|IIU\0|II\x1a\0\0\0HEAP", "a camera's raw file", _RENAME),
     (rb".{128}DICM", "a DICOM file", _RENAME),
     (rb"ID3[\x02-\x04]|OggS\0|fLaC|RIFF....WAVE", "a sound file", _RENAME),
     (rb"\x7fELF|MZ.{58}..\0\0.{0,512}PE\0\0", "a program", "do not run it"),

@@ -72,7 +72,7 @@ def _by_own_header(structure: Structure, options: ReadOptions, insist: bool) -> 
         settled = header.settle(own, options.max_pixels)
         if settled.doubtful and not insist:
             raise DoubtfulHeaderError(data)
-        analysis = analyse(settled.structure, settled.first)
+        analysis = analyse(settled.structure, settled.first, beside=options.beside)
         analysis.findings[:0] = settled.findings
         return analysis
 

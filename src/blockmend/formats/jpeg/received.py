@@ -38,7 +38,7 @@ def mended(
     adjusted_cells = picture.cell_mask(adjusted) & ~cells
     picture.metadata, findings = metadata.keepable(picture.metadata, trailer)
     if mend(picture, fill, preview):
-        problem = "the file holds a small copy of the picture"
+        problem = "the file, or a raw file beside it, holds a preview"
         findings.append(Finding("preview", problem, "used it to fill the large holes"))
     data = restored or metadata.with_trailer(encode(picture), picture.metadata, trailer)
     # The coefficients are large, so they are only kept when Pillow will not read the file.

@@ -24,7 +24,7 @@ from blockmend.pipeline.batch.outcome import Outcome
 from blockmend.pipeline.batch.outputs import MASK, Destination, is_our_output
 from blockmend.pipeline.batch.walk import Entry
 from blockmend.pipeline.large_holes import WatchedFiller
-from blockmend.pipeline.references import Folder
+from blockmend.pipeline.references import Folder, with_raw_beside
 from blockmend.pipeline.result import Origin, Result
 
 
@@ -73,10 +73,11 @@ class Job(ABC):
 
     def _options_for(self, entry: Entry) -> ReadOptions:
         """In a folder, the files beside one are tried as its references."""
+        options = with_raw_beside(self.options, entry.path)
         if entry.named:
-            return self.options
-        beside = Folder(entry.path.absolute().parent, self.run)
-        return replace(self.options, lenders=(*self.options.lenders, beside))
+            return options
+        folder = Folder(entry.path.absolute().parent, self.run)
+        return replace(options, lenders=(*options.lenders, folder))
 
     @abstractmethod
     def _run(self, entry: Entry) -> Iterator[Outcome]: ...

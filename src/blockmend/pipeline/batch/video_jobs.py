@@ -14,7 +14,7 @@ from blockmend.core.errors import ArgumentError, naming
 from blockmend.core.streams import Recording, Saving
 from blockmend.core.types import Status
 from blockmend.formats.atomic import UNFINISHED_PREFIX, drafted, require_writable
-from blockmend.formats.registry import find_recording
+from blockmend.formats.registry import CAMERA_SUFFIXES, find_recording
 from blockmend.formats.video.detection import is_video
 from blockmend.pipeline.batch.jobs import CheckJob, MendJob
 from blockmend.pipeline.batch.outcome import Outcome
@@ -123,6 +123,8 @@ class ConcealAnyJob(_VideoJob):
 
     def _wants(self, path: Path) -> bool:
         is_new = _is_input(path) and not is_our_output(path)
+        if path.suffix.lower() in CAMERA_SUFFIXES:
+            return False
         return super()._wants(path) or (is_new and is_video(path, ask_ffmpeg=False))
 
     def _run(self, entry: Entry) -> Iterator[Outcome]:

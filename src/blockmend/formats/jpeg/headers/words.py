@@ -83,7 +83,7 @@ class Lost(Flaw):
     )
     TONE_BY_PREVIEW = (
         "preview",
-        "the file holds a small copy of the picture",
+        "the file, or a raw file beside it, holds a preview",
         "took brightness and colour from it",
     )
     ONLY_PREVIEW = (

@@ -98,11 +98,15 @@ class Analysis:
 
 
 def analyse(
-    structure: Structure, first: Examined | None = None, neighbours: sequential.Previews = list
+    structure: Structure,
+    first: Examined | None = None,
+    neighbours: sequential.Previews = list,
+    beside: Callable[[], bytes] = bytes,
 ) -> Analysis:
     """Read every scan. `first` is the first scan as it stands, if it has been decoded already.
 
     `neighbours` gives the frames around it in a video, which serve as its previews do.
+    `beside` gives a preview from another file.
     """
     frame = structure.frame
     assert frame is not None
@@ -114,7 +118,7 @@ def analyse(
 
     @functools.cache
     def previews() -> list[Preview]:
-        places = [*(segment.body for segment in structure.metadata), analysis.trailer]
+        places = [beside(), *(segment.body for segment in structure.metadata), analysis.trailer]
         return find_previews(places, frame, structure.is_luma_chroma) + neighbours()
 
     def read_levels(scan: Scan) -> ScanReading:

@@ -36,7 +36,7 @@ def rebuild(
 ) -> Rebuilt | None:
     """None if no tables make a picture of the span. The `inner` pictures may be previews of it."""
     data, copies = markers.data, [one for one in inner if not one.is_gain_map]
-    remains = _remains(data[: span.start], inner)
+    remains, max_pixels = _remains(data[: span.start], inner), options.max_pixels
     named = [models.of_remains(remains), *references, *(model.turned() for model in references)]
     samples, max_pixels = trial.samples(markers, span.start, span.stop), options.max_pixels
     found = models.likeliest(named, samples) or models.by_count(named, markers, span)
@@ -61,7 +61,8 @@ def rebuild(
     names_colour = any(part.marker == APP14 for part in remains.metadata)
     picture.metadata = [*remains.metadata, *(() if names_colour else model.colour)]
     picture.luma_chroma = model.luma_chroma and len(frame.components) > 2
-    previews = find_previews([data[c.start : c.stop] for c in copies], frame, picture.luma_chroma)
+    places = [options.beside(), *(data[c.start : c.stop] for c in copies)]
+    previews = find_previews(places, frame, picture.luma_chroma)
 
     findings = [*_sources(frame, model, chosen.lender, sizer, bool(references)), *rebuilt.findings]
     if span.closed and (count := len(data) - span.stop - 2):
