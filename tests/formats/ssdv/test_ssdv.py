@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import random
+import zlib
 
 import numpy as np
 import pytest
@@ -254,3 +255,14 @@ def test_last_bits_that_the_encoder_drops_are_not_damage(grey, tmp_path):
             dropped += 1
             assert_is(repair(b"".join(packets)), planes, tmp_path)
     assert dropped
+
+
+def test_a_few_packets_that_claim_the_largest_size_are_checked_but_not_mended():
+    packet = bytearray(packets_of(0, "nofec", 256, 2)[0][1:-4])
+    packet[8:10] = 255, 255
+    capture = b"\x55" + packet + zlib.crc32(packet).to_bytes(4) + b"".join(packets_of())
+    assert "1-end" in check(capture).findings[0].problem
+    results = repair_all(capture)
+    assert next(results).status == "intact"
+    with pytest.raises(BlockmendError, match="4080x4080"):
+        next(results)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from blockmend.core.types import Finding
 from blockmend.formats.jpeg2000.markers import Box
 from blockmend.formats.jpeg2000.tiles import Survey, Tile
-from blockmend.formats.parts.findings import describe as describe_parts
 
 
 def describe(survey: Survey) -> Iterator[Finding]:
@@ -39,7 +38,16 @@ def _faults(survey: Survey) -> Iterator[Finding]:
         yield Finding("truncated", "the file ends early", byte=survey.parts[-1].end)
     damaged = (number for number, tile in survey.tiles.items() if not tile.is_flawless)
     own = (_of_tile(survey, number, survey.tiles[number]) for number in damaged)
-    yield from sorted((*describe_parts(survey.lost_tiles), *own), key=lambda one: one.byte or 0)
+    lost = (_of_run(survey, run) for run in survey.lost_runs)
+    yield from sorted((*own, *lost), key=lambda one: one.byte or 0)
+
+
+def _of_run(survey: Survey, run: range) -> Finding:
+    header, before = survey.header, survey.tiles.get(run[0] - 1)
+    which = f"tile {run[0]} is" if len(run) == 1 else f"tiles {run[0]}-{run[-1]} are"
+    rows = _rows(survey, [header.tile_box(run[0]), header.tile_box(run[-1])])
+    byte = before.parts[0].end if before else None if run[0] else header.end
+    return Finding("tiles-lost", f"{which} lost", "filled from the surroundings", byte, rows)
 
 
 def _of_tile(survey: Survey, number: int, tile: Tile) -> Finding:

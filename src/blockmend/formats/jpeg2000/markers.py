@@ -135,6 +135,8 @@ class MainHeader:
 
     def holds_samples(self, index: int) -> bool:
         """A narrow tile may fall between the samples of every component."""
+        if any(component[2:] == (1, 1) for component in self.components):
+            return True
         box = self.tile_box(index)
         return any(all(box.in_steps(*component[2:]).shape) for component in self.components)
 

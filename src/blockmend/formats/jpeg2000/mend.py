@@ -57,7 +57,7 @@ def _fill_holes(planes: Array, holes: Bools, unknown: Bools, fill: Filler, raste
 
 
 def _lost_tiles(survey: Survey) -> Bools:
-    return mask_of(survey.lost_tiles, Window.of(survey.header.shape))
+    return mask_of(survey.lost_parts, Window.of(survey.header.shape))
 
 
 def _footprints(survey: Survey) -> Iterator[tuple[Loss, Box]]:

@@ -71,7 +71,7 @@ class _Jpeg2000(Received):
         size = sum(part.end - part.body for tile in survey.tiles.values() for part in tile.parts)
         is_sparse = height * width > PIXELS_OF_ANY_FILE + JPEG2000_PIXELS_A_BYTE * size
         if self.status == "damaged":
-            require_enough(survey.lost_tiles, header.shape)
+            require_enough(survey.lost_parts, header.shape)
             if is_sparse:
                 problem = (
                     f"the header claims {width}x{height} pixels, but only {size:,} bytes are left"

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
@@ -90,14 +91,24 @@ class Survey:
         return placed.overlap(shared.Box.of(header.shape))
 
     @functools.cached_property
-    def lost_tiles(self) -> list[shared.Loss]:
-        header, found, start = self.header, [], self.header.end
-        for number in range(header.tile_count):
-            if number in self.tiles:
-                start = self.tiles[number].parts[0].end
-            elif header.holds_samples(number):
-                lost = shared.Part(number, self.place(header.tile_box(number)), start)
-                found.append(shared.Loss.below(lost, 0, "tiles-lost", "nothing usable is left"))
+    def lost_runs(self) -> list[range]:
+        """Of tiles that follow each other."""
+        header, numbers = self.header, range(self.header.tile_count)
+        groups = itertools.groupby(
+            numbers, lambda n: n not in self.tiles and header.holds_samples(n)
+        )
+        runs = (list(group) for is_lost, group in groups if is_lost)
+        return [range(run[0], run[-1] + 1) for run in runs]
+
+    @functools.cached_property
+    def lost_parts(self) -> list[shared.Loss]:
+        """The lost tiles side by side in a row are one part, since a header may claim 65,535."""
+        header, found = self.header, []
+        for run in self.lost_runs:
+            for _, group in itertools.groupby(run, lambda n: n // header.tiles_across):
+                row = list(group)
+                box = Box(*header.tile_box(row[0])[:2], *header.tile_box(row[-1])[2:])
+                found.append(shared.Loss.below(shared.Part(row[0], self.place(box)), 0, "", ""))
         return found
 
     def footprints(self, number: int) -> list[Box]:

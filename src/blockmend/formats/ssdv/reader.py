@@ -12,6 +12,7 @@ from blockmend.core.limits import require_pixels
 from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received
 from blockmend.formats.jpeg.editing.rearranging import board_of
 from blockmend.formats.jpeg.received import SUFFIXES, cropped, mended, with_arrangement
+from blockmend.formats.parts.filling import require_pixels_left
 from blockmend.formats.registry import HEAD_BYTES
 from blockmend.formats.ssdv import kiss, scan
 from blockmend.formats.ssdv.correct import first_corrected, with_corrected
@@ -30,6 +31,7 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
     for copy in options.copies:
         pool(pictures, _pictures(copy))
     labels: Counter[str] = Counter()
+    faint = []
     for picture in pictures:
         identity = picture.identity
         require_pixels(identity.width, identity.height, options.max_pixels)
@@ -38,7 +40,15 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
             label = f"{identity.callsign}-{identity.image:03}".lstrip("-")
             labels[label] += 1
             label += f"-{labels[label]}" if labels[label] > 1 else ""
-            yield _Ssdv(decoded, tuple(_findings(picture, decoded)), label)
+            found = _Ssdv(decoded, tuple(_findings(picture, decoded)), label)
+            try:
+                _require_enough(decoded)
+            except UnreadableError:
+                faint.append(found)
+            else:
+                yield found
+    # These can be checked but not mended, which must not keep the others from being saved.
+    yield from faint
     if not labels:
         raise UnreadableError("its SSDV packets hold no whole block of any picture")
 
@@ -48,6 +58,11 @@ def _pictures(data: bytes) -> list[Transmission]:
     if plain and len(unescaped := find_packets(plain)) >= len(packets):
         return sort_capture(kiss.placed(with_corrected(plain, unescaped), data))
     return sort_capture(with_corrected(data, packets))
+
+
+def _require_enough(decoded: scan.Scan) -> None:
+    width, height = decoded.identity.width, decoded.identity.height
+    require_pixels_left(round(decoded.whole_mcus.mean() * width * height), (height, width))
 
 
 class _Ssdv(Received):
@@ -60,9 +75,11 @@ class _Ssdv(Received):
         self.status = "intact" if decoded.whole_mcus.all() else "damaged"
 
     def mend(self, fill: Filler) -> Mended:
+        _require_enough(self._scan)
         return mended(self._scan.picture(), fill)
 
     def without_lost_end(self) -> Received:
+        _require_enough(self._scan)
         return cropped(self, self._scan.picture())
 
     def board(self) -> Board | None:
