@@ -87,9 +87,7 @@ def detection(files: list[bytes], seeds: int) -> None:
                 missed[size] += Tile(
                     codings[number], content[:at] + patch + content[at + size :]
                 ).is_sound
-    print(
-        f"of {count} tiles, missed: {missed[1]} with a flipped bit, {missed[256]} with 256 wrong bytes"
-    )
+    print(f"of {count} tiles, missed: {missed[1]} with a wrong bit, {missed[256]} with 256 bytes")
 
 
 def seconds(work: Callable[[bytes], object], file: bytes) -> np.ndarray:

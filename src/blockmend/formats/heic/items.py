@@ -35,7 +35,7 @@ class Items:
         self._ranks = {part.number: rank for rank, part in enumerate(self._order)}
         self._tile = functools.cache(self._read_tile)
         with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
-            list(pool.map(self._is_sound, self._order))
+            list(pool.map(self._is_sound, sorted(self._order, key=lambda part: -part.size)))
         found = locate(self._order, self._is_sound, self._openings)
         self.located: dict[int, Located] = {one.part.number: one for one in found}
         """For each HEVC item that lies outside the index."""

@@ -62,6 +62,7 @@ class Tile:
         self.slices: list[Slice] = []
         self.forbidden_at: int | None = None
         """The offset of the first bytes that HEVC cannot hold, such as zeros."""
+        self._flush: list[bool] | None = None
         self._is_framed, end = True, 0
         for start, end in coding.units(data, 0, len(data)):
             self._take(data[start:end], start)
@@ -85,9 +86,15 @@ class Tile:
         else:
             self._is_framed = False
 
-    @functools.cached_property
+    @property
     def flush(self) -> list[bool]:
         """For each slice, whether its data ends where its blocks do."""
+        # Before Python 3.12, a cached_property lets only one thread work at a time.
+        if self._flush is None:
+            self._flush = self._probe()
+        return self._flush
+
+    def _probe(self) -> list[bool]:
         syntax, layout = self.coding.syntax, self.coding.layout
         looks_sound = functools.partial(ends_plainly, bits=layout.bits, side=layout.block[0])
         return are_flush(syntax, self.slices, self._ends, looks_sound) if self.slices else []
