@@ -42,6 +42,8 @@ print(time.perf_counter() - start, 1024 * resource.getrusage(resource.RUSAGE_CHI
 def measured(*command: object, **environment: str) -> tuple[float, int]:
     """A command's seconds, and the peak memory of its largest process as Linux counts it."""
     line = [sys.executable, "-c", MEASURED, *map(str, command)]
+    # An installed package has its byte code.
+    environment |= {"PYTHONDONTWRITEBYTECODE": ""}
     done = subprocess.run(line, env=os.environ | environment, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
@@ -84,7 +86,7 @@ def checking(files: list[Path], counts: Sequence[int], folder: Path) -> None:
     plain, _ = measured(sys.executable, "-c", PILLOW_LOOP, few)
     (one, _), (two, peak) = (measured(*PROGRAM, "check", few, "--workers", n) for n in (1, 2))
     row(f"A Pillow loop over {first:,} files", f"{plain:.1f} s")
-    row("`check`, 2 workers, over that loop", f"{two / plain:.2f} ({two:.1f} s)", "at most 2")
+    row("`check`, 2 workers, over that loop", f"{two / plain:.2f} ({two:.1f} s)", "at most 1")
     row("`check`, 1 worker over 2 workers", f"{one / two:.2f} ({one:.1f} s)", "at least 1.7")
     for count in others:
         seconds, most = measured(*PROGRAM, "check", linked(files, count, folder), "--workers", 2)
@@ -105,7 +107,7 @@ def loading(files: list[Path]) -> None:
     turns = [[seconds(loader) for loader in loaders] for _ in range(REPEATS)]
     plain, thorough, quick = map(min, zip(*turns, strict=True))
     row("Pillow's load of one file", f"{1e3 * plain:.2f} ms")
-    row("The loader over that", f"{thorough / plain:.2f}", "at most 3")
+    row("The loader over that", f"{thorough / plain:.2f}", "at most 2")
     row("With `trust_libjpeg`", f"{quick / plain:.2f}", "at most 1.1")
 
 
@@ -117,8 +119,8 @@ def starting(folder: Path) -> None:
     base = min(measured(*imports)[0] for _ in range(REPEATS))
     later = min(measured(*repair, NUMBA_CACHE_DIR=cache)[0] for _ in range(REPEATS))
     row("Importing Numba and Pillow", f"{base:.2f} s")
-    row("`repair` of a small file over that", f"{later / base:.1f} ({later:.1f} s)", "at most 3")
-    row("The very first `repair`", f"{first / base:.0f} ({first:.0f} s)", "at most 30")
+    row("`repair` of a small file over that", f"{later / base:.1f} ({later:.1f} s)", "at most 2.5")
+    row("The very first `repair`", f"{first / base:.0f} ({first:.0f} s)", "at most 14")
 
 
 def growing(paths: list[Path], sizes: Sequence[float], folder: Path) -> None:

@@ -134,3 +134,18 @@ def test_the_search_in_a_file_that_is_all_damage_ends(tmp_path):
     for one in found.values():
         assert one["status"] in ("damaged", "failed")
         assert not any(words in str(one["error"]) for words in ("memory", "fault in blockmend"))
+
+
+def test_a_small_file_that_claims_many_pixels_costs_little(tmp_path):
+    gif = patched(saved("GIF"), b"GIF", 6, "<HH", 15_000, 15_000)
+    whole, progressive = (sized(file, 15_000, 15_000) for file in (JPEG, PROGRESSIVE))
+    hostile = {"a.jpg": whole, "b.jpg": whole[:-200], "c.jpg": progressive, "d.gif": gif}
+    harmless = {"a.jpg": JPEG[:-200], "b.jpg": PROGRESSIVE[:-900]}
+    found = checked(tmp_path, hostile, harmless, megabytes=300, seconds=40)
+    kinds = {name: one["findings"][0]["kind"] for name, one in found.items()}
+    assert kinds == {
+        "a.jpg": "header",
+        "b.jpg": "cropped",
+        "c.jpg": "cropped",
+        "d.gif": "unchecked",
+    }

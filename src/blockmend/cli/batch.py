@@ -147,7 +147,8 @@ def _results(
         os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
         return cluster.run(job, entries, scheduler, terminal.tell)
     workers = 1 if job.alone else workers or usable_cores()
-    prepare = functools.partial(_prepare, pool.CONTEXT.Lock() if workers > 1 else None)
+    turn = pool.CONTEXT.Lock() if workers > 1 else None
+    prepare = functools.partial(_prepare, turn, will_fill=isinstance(job, MendJob))
     return pool.run(job, entries, workers, prepare)
 
 
@@ -170,9 +171,9 @@ def _reporting(
         yield report.add
 
 
-def _prepare(turn: Any) -> None:
+def _prepare(turn: Any, will_fill: bool) -> None:
     silence_libraries()
-    announce_compiling(turn)
+    announce_compiling(turn, will_fill=will_fill)
     if turn is not None:  # A worker, which has yet to import Numba.
         collect_later()
 

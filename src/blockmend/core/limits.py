@@ -36,6 +36,11 @@ def require_pixels(width: int, height: int, max_pixels: int) -> None:
         )
 
 
+def vouched_pixels(size: int) -> int:
+    """The most pixels that are made for a file of this size. A sound JPEG has half at most."""
+    return max(PIXELS_OF_ANY_FILE, LOST_PIXELS_A_BYTE * size)
+
+
 def require_file_size(size: int) -> None:
     """Refuse a file that is too large to hold in memory."""
     if size > MAX_FILE_BYTES:

@@ -69,7 +69,7 @@ def _by_own_header(structure: Structure, options: ReadOptions, insist: bool) -> 
 
     def analysed(data: bytes) -> Analysis:
         own = structure if data is structure.data else header.own_structure(Markers(data))
-        settled = header.settle(own, options.max_pixels)
+        settled = header.settle(own, options.max_pixels, sum(map(len, options.copies)))
         if settled.doubtful and not insist:
             raise DoubtfulHeaderError(data)
         analysis = analyse(settled.structure, settled.first, beside=options.beside)

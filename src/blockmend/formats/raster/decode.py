@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import io
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -41,9 +42,22 @@ def decode(data: bytes, max_pixels: int = MAX_PIXELS, *, any_numbers: bool = Fal
         raise UnreadableError(
             "not a picture in any format that blockmend knows" if data else "the file is empty"
         )
-    try:
+    with _as_unreadable(name):
         raster = _plain_tiff(data, max_pixels, any_numbers) if name == "tiff" else None
         return raster or _with_pillow(data, name, max_pixels)
+
+
+def describe(data: bytes, name: str, max_pixels: int) -> tuple[tuple[int, int], Metadata]:
+    """The height, the width and the metadata, from the header alone."""
+    with _as_unreadable(name), _open(data, name) as image:
+        require_pixels(*image.size, max_pixels)
+        return (image.height, image.width), _metadata(image)
+
+
+@contextlib.contextmanager
+def _as_unreadable(name: str) -> Iterator[None]:
+    try:
+        yield
     except (BlockmendError, MemoryError):
         raise
     except Exception as error:  # The decoders raise a dozen kinds on bad files.

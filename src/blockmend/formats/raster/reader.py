@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blockmend.core.types import Filler, Finding, Mended, ReadOptions, Received, Status
-from blockmend.formats.raster.decode import decode
+from blockmend.core.limits import vouched_pixels
+from blockmend.core.types import Filler, Finding, Mended, Metadata, ReadOptions, Received, Status
+from blockmend.formats.raster.decode import decode, describe
 from blockmend.formats.raster.picture import Raster
 from blockmend.formats.raster.signatures import format_of
 
@@ -25,6 +26,11 @@ def recognises(data: bytes) -> bool:
 
 
 def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
+    if (name := format_of(data)) in ("gif", "webp", "avif"):
+        shape, metadata = describe(data, name, options.max_pixels)
+        if shape[0] * shape[1] > vouched_pixels(len(data)):
+            yield _Vast(data, name, shape, metadata)
+            return
     raster = decode(data, options.max_pixels)
     yield Sound(data, raster.format, raster.pixels.shape[:2], "unchecked", raster)
 
@@ -58,4 +64,19 @@ class Sound(Received):
             metadata=raster.metadata,
             cmyk=raster.cmyk,
             bits=raster.bits,
+        )
+
+
+class _Vast(Sound):
+    """A small file of very many pixels, as a blank picture may be. It is decoded on request."""
+
+    def __init__(self, data: bytes, name: str, shape: tuple[int, int], metadata: Metadata) -> None:
+        super().__init__(data, name, shape, "unchecked")
+        self._metadata = metadata
+
+    def mend(self, fill: Filler) -> Mended:
+        return Mended(
+            image=lambda: Sound.mend(self, fill).image(),
+            mask=lambda: np.zeros(self._shape, bool),
+            metadata=self._metadata,
         )

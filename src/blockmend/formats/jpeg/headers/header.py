@@ -1,10 +1,10 @@
 """Settles on a file's own header, corrected where its data shows it to be wrong."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from blockmend.core.errors import UnreadableError
-from blockmend.core.limits import require_pixels
+from blockmend.core.limits import require_pixels, vouched_pixels
 from blockmend.core.types import Finding
 from blockmend.formats.jpeg.codec.entropy.sequence import SURPLUS_FACTOR
 from blockmend.formats.jpeg.codec.extent import PICTURE_START, Markers
@@ -94,8 +94,11 @@ def true_start(data: bytes) -> int:
     return holders[-1].start if holders and not holders[-1].is_small_copy(data) else 0
 
 
-def settle(structure: Structure, max_pixels: int) -> Header:
-    """The header under which the data decodes best. Raises `HeaderLostError` if there is none."""
+def settle(structure: Structure, max_pixels: int, other_bytes: int = 0) -> Header:
+    """The header under which the data decodes best. Raises `HeaderLostError` if there is none.
+
+    `other_bytes` is the size of any copies that may complete the file.
+    """
     data = structure.data
     findings: list[Finding] = []
     if not is_in_order(structure):
@@ -108,15 +111,13 @@ def settle(structure: Structure, max_pixels: int) -> Header:
     ):
         if found := correct(structure):
             structure, findings = found[0], [*findings, found[1]]
-    if (frame := structure.frame) and not 0 < _area(structure) <= max_pixels:
-        if found := _sized(structure, _samples(structure), max_pixels):
-            structure, findings = found[0], [*findings, found[1]]
-        else:
-            require_pixels(frame.width, frame.height, max_pixels)
-            raise HeaderLostError(data)
+    most = min(max_pixels, vouched_pixels(len(data) + other_bytes))
+    if not 0 < _area(structure) <= most:
+        found = _within(structure, most, max_pixels)
+        structure, findings = found[0], [*findings, found[1]]
     header = Header.examined(structure, findings)
     if not header.is_sound:
-        header = _fitted(header, max_pixels)
+        header = _fitted(header, most)
     return _with_steps_restored(header) if steps.suspects(header.structure) else header
 
 
@@ -221,6 +222,23 @@ def _sized(
         if whole.is_regular:
             count = len(whole.sequence)
     return size.corrected(structure, samples, count, max_pixels)
+
+
+def _within(structure: Structure, most: int, max_pixels: int) -> tuple[Structure, Finding]:
+    """With the size that the data has, or else without the rows that so little cannot reach."""
+    samples = _samples(structure)
+    for limit in sorted({most, max_pixels}):
+        if (found := _sized(structure, samples, limit)) and _area(found[0]) <= most:
+            return found
+    frame = structure.frame
+    assert frame is not None
+    require_pixels(frame.width, frame.height, max_pixels)
+    if not frame.height:
+        raise HeaderLostError(structure.data)
+    high = int(frame.grid.mcu_height)
+    shorter = replace(frame, height=most // (frame.width * high) * high)
+    finding = Wrong.TOO_HIGH.at(None, (shorter.height, frame.height - 1), height=frame.height)
+    return replace(structure, frame=shorter), finding
 
 
 def _with_steps_restored(header: Header) -> Header:

@@ -31,6 +31,7 @@ class Wrong(Flaw):
     HUFFMAN = "header", "a Huffman table is damaged", "used the standard one"
     INTERVAL = "header", "the restart interval is wrong", "took {interval} from the data"
     SIZE = "header", "the size, {old}, does not fit the data", "made it {new}"
+    TOO_HIGH = "cropped", "the file is far too small for its {height:,} rows", "cut these off"
     STEP = (
         "header",
         "one bit is wrong in a quantisation table",

@@ -64,7 +64,8 @@ class ScanBlocks:
 
     def _run(self, mcus: range, tables: Array, words: Array, ends: Array) -> None:
         span, predictors = (mcus.start, mcus.stop, mcus.step), np.zeros(4, np.int64)
-        scan = (self.blocks, self.order, self.channels, self.interval or len(self.order))
+        # With no markers no part is padded, since it may start at any bit.
+        scan = (self.blocks, self.order, self.channels, self.interval or len(self.order) + 1)
         _code(*scan, *span, (1 << self.largest_size) - 1, predictors, tables.ravel(), words, ends)
 
 
