@@ -23,6 +23,7 @@ from tiled_samples import (
 )
 
 from blockmend import BlockmendError, check, repair
+from blockmend.formats.raster.decode import decode
 
 GREY = CAT[..., 1]
 TILES = {"tile": (128, 128)}
@@ -194,6 +195,19 @@ def test_a_reference_lends_what_cannot_be_inferred():
     file = by_libtiff(heights := GREY / np.float32(7), **options)
     result = mend(file[: len(file) // 2], reference=by_libtiff(heights[::-2], **options))
     assert np.array_equal(result.image[:100], heights[:100])
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_pixels_are_what_the_libraries_give(name):
+    pixels, options = KINDS[name]
+    file = tiff(pixels, **options)
+    assert np.array_equal(mend(file).image, pixels if name == "signed" else decode(file).pixels)
+
+
+def test_pixels_are_not_turned():
+    file = tiff(CAT[:100], compression="jpeg", rowsperstrip=32, extratags=[(274, "H", 1, 6)])
+    result = mend(harmed(file, inside(file, 1), "zeroed"))
+    assert result.image.shape[:2] == result.mask.shape == (100, 256)
 
 
 def test_a_wrong_offset_is_corrected():

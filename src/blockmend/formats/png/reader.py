@@ -1,5 +1,6 @@
 """The PNG reader."""
 
+import functools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,6 +10,7 @@ from blockmend.core.limits import require_pixels
 from blockmend.core.types import Finding, ReadOptions, Received
 from blockmend.formats.png.chunks import DATA, SIGNATURE, Chunk, State, walk
 from blockmend.formats.raster import reader as raster
+from blockmend.formats.raster.decode import decode
 from blockmend.formats.raster.signatures import format_of
 
 if TYPE_CHECKING:
@@ -53,7 +55,8 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
         problem = f"{stated - shown} of its {stated} frames are lost"
         findings.append(Finding("frame-lost", problem, "left them out"))
     if all(sound) and not findings:
-        yield raster.Sound(data, "png", (layout.height, layout.width), "intact")
+        load = functools.partial(decode, data, options.max_pixels)
+        yield raster.Sound("png", "intact", raster.CHECKSUMS_HOLD, load)
         return
     from blockmend.formats.png.damaged import DamagedPng, examine  # It loads Numba.
 

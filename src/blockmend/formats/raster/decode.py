@@ -32,18 +32,15 @@ def read_raster(source: Source, max_pixels: int = MAX_PIXELS) -> Raster:
         return decode(read_source(source), max_pixels)
 
 
-def decode(data: bytes, max_pixels: int = MAX_PIXELS, *, any_numbers: bool = False) -> Raster:
-    """The first picture in a file. Palettes and 1-bit pixels become 8-bit grey or colour.
-
-    Negative samples, and those wider than 16 bits, are refused without `any_numbers`.
-    """
+def decode(data: bytes, max_pixels: int = MAX_PIXELS) -> Raster:
+    """The first picture in a file. Palettes and 1-bit pixels become 8-bit grey or colour."""
     name = format_of(data)
     if name is None:
         raise UnreadableError(
             "not a picture in any format that blockmend knows" if data else "the file is empty"
         )
     with _as_unreadable(name):
-        raster = _plain_tiff(data, max_pixels, any_numbers) if name == "tiff" else None
+        raster = _plain_tiff(data, max_pixels) if name == "tiff" else None
         return raster or _with_pillow(data, name, max_pixels)
 
 
@@ -107,6 +104,13 @@ def _in_direct_mode(image: Image.Image) -> Image.Image:
     return image.convert(mode + "A" * image.has_transparency_data)
 
 
+def narrowed(pixels: Array) -> Array:
+    """As uint8, uint16 or float if they fit. Heights and counts may not, and stay as they are."""
+    with contextlib.suppress(UnreadableError):
+        return _native(pixels)
+    return pixels
+
+
 def _native(pixels: Array) -> Array:
     if pixels.dtype.kind == "f":
         return pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
@@ -156,13 +160,14 @@ def tiff_metadata(data: bytes) -> Metadata:
     return Metadata(exif, profile, xmp, text)
 
 
-def _plain_tiff(data: bytes, max_pixels: int, any_numbers: bool) -> Raster | None:
+def _plain_tiff(data: bytes, max_pixels: int) -> Raster | None:
     """Grey, RGB or CMYK, which Pillow would cut to 8 bits or rotate; None for other kinds."""
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as file:
         page = file.pages.first
         require_pixels(page.imagewidth, page.imagelength * page.imagedepth, max_pixels)
+        require_pixels(page.tilewidth, page.tilelength * page.tiledepth, max_pixels)
         kinds = tifffile.PHOTOMETRIC
         plain = page.photometric in (kinds.MINISBLACK, kinds.RGB, kinds.SEPARATED)
         if not plain or page.bitspersample < 8:
@@ -170,14 +175,13 @@ def _plain_tiff(data: bytes, max_pixels: int, any_numbers: bool) -> Raster | Non
         if page.samplesperpixel > MAX_COMPONENTS or page.imagedepth > 1:
             raise UnreadableError(f"it is a volume, or has more than {MAX_COMPONENTS} channels")
         pixels = page.asarray(maxworkers=1)
+        if pixels.ndim not in (2, 3) or not pixels.size:
+            raise UnreadableError("its tags describe no picture")
         if page.axes.startswith("S"):
             pixels = np.ascontiguousarray(np.moveaxis(pixels, 0, -1))
         cmyk = page.photometric == kinds.SEPARATED and page.samplesperpixel == 4
         bits = page.bitspersample if 8 < page.bitspersample < 16 else None
-        # Heights and counts, which only a TIFF holds, stay as they are.
-        is_wide = pixels.dtype.kind in "iu" and (pixels.min() < 0 or pixels.max() > 65535)
-        pixels = pixels if is_wide and any_numbers else _native(pixels)
-        return Raster(pixels, tiff_metadata(data), cmyk, bits, "tiff", _has_more_pages(file))
+        return Raster(_native(pixels), tiff_metadata(data), cmyk, bits, "tiff", _has_more_pages(file))
 
 
 def _has_more_pages(file: Any) -> bool:

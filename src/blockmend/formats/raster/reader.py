@@ -1,6 +1,6 @@
 """Plain pixels as `repair` and `check` see them: known, but with no way to tell what was lost."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -19,6 +19,7 @@ SUFFIXES = {
     "ppm": (".pnm", ".pbm", ".pgm", ".ppm"),
     "avif": (".avif",),
 }
+CHECKSUMS_HOLD = "its checksums hold, but cannot show what was lost before it was saved"
 
 
 def recognises(data: bytes) -> bool:
@@ -32,32 +33,25 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
             yield _Vast(data, name, shape, metadata)
             return
     raster = decode(data, options.max_pixels)
-    yield Sound(data, raster.format, raster.pixels.shape[:2], "unchecked", raster)
+    problem = f"{raster.format.upper()} keeps no record of lost blocks"
+    yield Sound(raster.format, "unchecked", problem, lambda: raster)
+
+
+def hint(problem: str) -> Finding:
+    """Says what a check of plain pixels cannot see."""
+    advice = "if the picture shows black blocks, `blockmend conceal` fills them"
+    return Finding("unchecked", f"{problem}; {advice}")
 
 
 class Sound(Received):
-    """A file with no fault found. Unless its `raster` is given, only a repair decodes it."""
+    """A file with no fault found."""
 
-    def __init__(
-        self,
-        data: bytes,
-        name: str,
-        shape: tuple[int, ...],
-        status: Status,
-        raster: Raster | None = None,
-        problem: str | None = None,
-    ) -> None:
-        self._data, self._shape, self._raster = data, shape, raster
+    def __init__(self, name: str, status: Status, limit: str, load: Callable[[], Raster]) -> None:
         self.format, self.suffixes, self.status = name, SUFFIXES[name], status
-        problem = problem or f"{name.upper()} keeps no record of lost blocks"
-        if status == "intact":
-            problem = "its checksums hold, but cannot show what was lost before it was saved"
-        hint = "if the picture shows black blocks, `blockmend conceal` fills them"
-        self.findings = (Finding("unchecked", f"{problem}; {hint}"),)
+        self.findings, self._load = (hint(limit),), load
 
     def mend(self, fill: Filler) -> Mended:
-        area = self._shape[0] * self._shape[1]
-        raster = self._raster or decode(self._data, area, any_numbers=True)
+        raster = self._load()
         return Mended(
             image=lambda: raster.pixels,
             mask=lambda: np.zeros(raster.pixels.shape[:2], bool),

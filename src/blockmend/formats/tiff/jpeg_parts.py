@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import re
+import struct
 from dataclasses import replace
 
 import imagecodecs
@@ -24,21 +25,28 @@ QUALITY = 95
 _AS_THEY_ARE = b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0"
 _ZEROS, _NO_CODE = bytes(256), b"\xff\0" * 4
 _FIRST_AC_SYMBOL = re.compile(rb"\xff\xc4..\x10.{16}(.)", re.DOTALL)
+_FRAME = re.compile(rb"\xff[\xc0-\xc2\xc9\xca]\0[\x0b\x11\x14]\x08(....)", re.DOTALL)
 _SCAN = re.compile(rb"\xff\xda\0[\x08\x0c\x0e]")
 
 
 def is_sound(page: Page, number: int, data: bytes) -> bool:
     """Whether it has the part's size, and libjpeg reads it without a warning."""
-    if not data.startswith(START) or not data.rstrip(b"\0").endswith(END):
-        return False
-    with contextlib.suppress(ValueError, KeyError):
-        whole = START + page.tables + data[2:]
-        height, width, _, _ = simplejpeg.decode_jpeg_header(whole)
-        if _has_size(page, number, (height, width)) and not _blank(whole):
-            colours = "CMYK" if page.channels == 4 else "GRAY"
+    whole, colours = START + page.tables + data[2:], "CMYK" if page.channels == 4 else "GRAY"
+    if _has_header(page, number, data) and data.rstrip(b"\0").endswith(END) and not _blank(whole):
+        with contextlib.suppress(ValueError, KeyError):
+            # Its header is read first, so that only a part of the right size is decoded.
+            if not _has_size(page, number, simplejpeg.decode_jpeg_header(whole)[:2]):
+                return False
             simplejpeg.decode_jpeg(whole, colours, min_height=1, min_width=1, strict=True)
             return True
     return False
+
+
+def _has_header(page: Page, number: int, data: bytes) -> bool:
+    """Whether it starts with a frame of the part's size, and a scan."""
+    scan = _SCAN.search(data)
+    frames = _FRAME.findall(data, 0, scan.start()) if scan and data.startswith(START) else []
+    return bool(frames) and _has_size(page, number, struct.unpack(">HH", frames[-1]))
 
 
 def decoded(page: Page, number: int, data: bytes) -> Array | None:
@@ -72,10 +80,9 @@ def salvage(page: Page, part: Part, fate: Fate, sibling: bytes) -> Harm | None:
     if not data.strip(b"\0"):
         return Harm(gone)
     header = sibling[: scan.end() + scan[0][-1] - 2] if (scan := _SCAN.search(sibling)) else b""
-    own = _SCAN.search(data)
-    if borrows := not (own and data.startswith(START)):
+    if borrows := not _has_header(page, part.number, data):
         data = header + _NO_CODE + data[len(header) + len(_NO_CODE) :]
-    if not data.startswith(START) or not _SCAN.search(data):
+    if not _has_header(page, part.number, data):
         return Harm(gone)
     prefix = START + _AS_THEY_ARE * (_colours(page)[0] == "RGB") + page.tables
     whole = prefix + data[2:]
@@ -83,12 +90,9 @@ def salvage(page: Page, part: Part, fate: Fate, sibling: bytes) -> Harm | None:
         whole = whole[: blank[0]] + _NO_CODE + whole[blank[1] :]
     if (received := _read(page, whole)) is None:
         return Harm(gone)
-    if (
-        received.status != "damaged"
-        and not borrows
-        and decoded(page, part.number, data) is not None
-    ):
-        return None
+    is_as_stored = not (borrows or blank or fate.missing or fate.is_cut_off)
+    if is_as_stored and received.status != "damaged":
+        return None if decoded(page, part.number, data) is not None else Harm(gone)
     bytes_at = [one.byte - len(prefix) + 2 for one in received.findings if one.byte is not None]
     fault = max(min(bytes_at, default=0), 0)
     spans = [one.rows for one in received.findings if one.rows]

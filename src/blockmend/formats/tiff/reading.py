@@ -7,11 +7,11 @@ from blockmend.core.types import Finding, ReadOptions, Received
 from blockmend.formats.parts.findings import describe
 from blockmend.formats.raster import reader as raster
 from blockmend.formats.tiff import codings, jpeg_parts, uncompressed
-from blockmend.formats.tiff.damaged import DamagedTiff
 from blockmend.formats.tiff.harm import Harm
 from blockmend.formats.tiff.index import Index, read_index
 from blockmend.formats.tiff.mending import Level
 from blockmend.formats.tiff.page import DEFLATE, JPEG, NONE, Page
+from blockmend.formats.tiff.received import DamagedTiff, SoundTiff
 from blockmend.formats.tiff.survey import Survey, survey
 from blockmend.formats.tiff.writing import lost_tags
 
@@ -37,11 +37,11 @@ def received(data: bytes, options: ReadOptions) -> Received:
     if not pages[0].is_known:
         return next(raster.read(data, options))
     if all(page.is_known and page.coding == DEFLATE for page in pages):
-        return raster.Sound(data, "tiff", pages[0].shape, "intact")
+        return SoundTiff(levels[pages[0]], "intact", raster.hint(raster.CHECKSUMS_HOLD))
     names = codings.NAMES | {JPEG: "JPEG"}
     name = next((names[page.coding] for page in pages if page.coding in names), "some of its")
     problem = f"no fault shows, but {name} data has no checksum"
-    return raster.Sound(data, "tiff", pages[0].shape, "unchecked", problem=problem)
+    return SoundTiff(levels[pages[0]], "unchecked", raster.hint(problem))
 
 
 def _families(index: Index) -> list[list[Page]]:

@@ -12,8 +12,6 @@ from blockmend.formats.tiff.page import NONE
 def written(index: Index, levels: Sequence[Level]) -> bytes:
     """A file of these pages. Directories with no level are left out."""
     file = bytearray(index.aligned)
-    # Directories come last, so nothing new may go where a cut-off one will be completed.
-    file += bytes(max(max(one.page.directory.end for one in levels) - len(file), 0))
     kept = {}
     for level in levels:
         old = level.page.directory
@@ -22,25 +20,33 @@ def written(index: Index, levels: Sequence[Level]) -> bytes:
         kept[old.start] = directory = replace(old, entries=entries, following=0)
         if level.page.is_known:
             _place_parts(file, index, level, directory)
-    chain = [kept[one.start] for one in index.chain if one.start in kept]
-    for directory, following in zip(chain, [*chain[1:], None], strict=True):
-        directory.following = following.start if following else 0
-        family = index.children.get(directory.start, [])
-        children = [one.start for one in family if one.start in kept]
+    following = 0
+    for old in reversed([one for one in index.chain if one.start in kept]):
+        directory = replace(kept[old.start], following=following)
+        family = [one for one in index.children[old.start] if one.start in kept]
+        children = [_place(file, one, kept[one.start]) for one in family]
         if not children:
             directory.entries.pop(Tag.CHILDREN, None)
         elif children != directory.numbers(index.aligned, Tag.CHILDREN).tolist():
             directory.put(file, Tag.CHILDREN, children)
-    for directory in kept.values():
-        table = bytes(directory)
-        file[directory.start : directory.start + len(table)] = table
-    file[index.form.word : 2 * index.form.word] = index.form.packed(chain[0].start)
+        following = _place(file, old, directory)
+    file[index.form.word : 2 * index.form.word] = index.form.packed(following)
     return bytes(file)
 
 
 def lost_tags(directory: Directory, size: int) -> list[int]:
     """Those whose values lie past the end of a file of that size."""
     return sorted(tag for tag, span in directory.pointers().items() if span.stop > size)
+
+
+def _place(file: bytearray, old: Directory, new: Directory) -> int:
+    """Where it stood, if those bytes are surely nothing but that directory."""
+    table, spans = bytes(new), new.pointers().values()
+    is_shared = any(span.start < old.end and span.stop > old.start for span in spans)
+    if is_shared or file[old.start : old.end] != bytes(old) or len(table) != old.end - old.start:
+        return append(file, table)
+    file[old.start : old.end] = table
+    return old.start
 
 
 def _place_parts(file: bytearray, index: Index, level: Level, directory: Directory) -> None:

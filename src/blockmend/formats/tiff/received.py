@@ -1,4 +1,4 @@
-"""A damaged TIFF as the pipeline sees it: one file, whose pixels are those of its first page."""
+"""A TIFF as the pipeline sees it: one file, whose pixels are those of its first page."""
 
 import functools
 from collections.abc import Callable
@@ -8,17 +8,29 @@ from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Bools, Filler, Finding, Mended, Received, Status
 from blockmend.formats.parts.filling import require_bytes_for, require_enough
 from blockmend.formats.parts.part import Box, mask_of
-from blockmend.formats.raster.decode import decode, tiff_metadata
+from blockmend.formats.raster.decode import tiff_metadata
+from blockmend.formats.raster.reader import SUFFIXES
 from blockmend.formats.tiff import mending
 from blockmend.formats.tiff.harm import Harm
 from blockmend.formats.tiff.index import Index
 from blockmend.formats.tiff.mending import Level
 from blockmend.formats.tiff.page import INKS
+from blockmend.formats.tiff.pixels import pixels_of
 from blockmend.formats.tiff.writing import written
 
 
+class SoundTiff(Received):
+    format, suffixes = "tiff", SUFFIXES["tiff"]
+
+    def __init__(self, first: Level, status: Status, finding: Finding) -> None:
+        self._first, self.status, self.findings = first, status, (finding,)
+
+    def mend(self, fill: Filler) -> Mended:
+        return _mended(self._first, self._first.data, [])
+
+
 class DamagedTiff(Received):
-    format, suffixes = "tiff", (".tif", ".tiff")
+    format, suffixes = "tiff", SUFFIXES["tiff"]
     status: Status = "damaged"
 
     def __init__(self, findings: list[Finding], index: Index, families: list[list[Level]]) -> None:
@@ -43,17 +55,7 @@ class DamagedTiff(Received):
                     if level is first:
                         raise
                     findings.append(Finding("not-kept", str(error), "left it out", picture=label))
-        file, area = written(self._index, kept), first.page.width * first.page.height
-        return Mended(
-            image=functools.cache(lambda: decode(file, area, any_numbers=True).pixels),
-            mask=lambda: _mask(first, lambda harm: harm.marked),
-            adjusted=lambda: _mask(first, lambda harm: harm.adjusted),
-            encode=lambda: file,
-            metadata=tiff_metadata(file),
-            cmyk=first.page.photometric == INKS and first.page.samples == 4,
-            bits=first.page.bits if 8 < first.page.bits < 16 else None,
-            findings=tuple(findings),
-        )
+        return _mended(first, written(self._index, kept), findings)
 
     @staticmethod
     def _mend_level(level: Level, family: list[Level], fill: Filler) -> bool:
@@ -65,6 +67,22 @@ class DamagedTiff(Received):
             holes = [harm.loss for harm in level.harms.values() if not harm.finish]
             require_enough(holes, level.page.shape)
         return mending.mend(level, [other for other in family if not other.fault], fill)
+
+
+def _mended(first: Level, file: bytes, findings: list[Finding]) -> Mended:
+    page, image = first.page, functools.cache(lambda: pixels_of(first, file))
+    if not page.is_known:
+        image()  # Only a library can show that such a page is of any use.
+    return Mended(
+        image=image,
+        mask=lambda: _mask(first, lambda harm: harm.marked),
+        adjusted=lambda: _mask(first, lambda harm: harm.adjusted),
+        encode=lambda: file,
+        metadata=tiff_metadata(file),
+        cmyk=page.photometric == INKS and page.samples == 4,
+        bits=page.bits if 8 < page.bits < 16 and page.palette is None else None,
+        findings=tuple(findings),
+    )
 
 
 def _mask(level: Level, choose: Callable[[Harm], Bools | None]) -> Bools:
