@@ -8,6 +8,8 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from outside import tool
 from tiled_samples import (
     CAT,
@@ -23,6 +25,7 @@ from tiled_samples import (
 )
 
 from blockmend import BlockmendError, check, repair
+from blockmend.formats.lossless.lzw_size import decoded_size
 from blockmend.formats.raster.decode import decode
 
 GREY = CAT[..., 1]
@@ -85,6 +88,13 @@ def test_what_is_not_marked_is_exact_for_libtiff(name, harm, tmp_path):
         for number in (0, 2):
             (old, length), (new, _) = parts(file)[number], parts(output)[number]
             assert output[new : new + length] == file[old : old + length]
+
+
+@settings(derandomize=True, max_examples=30, deadline=None)
+@given(st.integers(1, 30_000), st.integers(1, 256))
+def test_lzw_is_counted_as_the_library_decodes_it(size, levels):
+    raw = np.random.default_rng(size).integers(levels, size=size, dtype=np.uint8)
+    assert decoded_size(bytes(imagecodecs.lzw_encode(raw))) == size
 
 
 def test_lzw_loses_only_the_stretches_that_were_hit():

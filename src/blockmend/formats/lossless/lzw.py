@@ -7,11 +7,11 @@ import imagecodecs
 import numpy as np
 
 from blockmend.core.types import Array
+from blockmend.formats.lossless.lzw_size import CLEAR, END, ENTRIES, FIRST_ENTRY
 from blockmend.formats.lossless.remains import Remains
 
-CLEAR, END, FIRST_ENTRY = 256, 257, 258
 # After a clear code, the width of each code and the highest that it may be are fixed.
-_HIGHEST = FIRST_ENTRY - 1 + np.arange(4096 - FIRST_ENTRY + 3)
+_HIGHEST = FIRST_ENTRY - 1 + np.arange(ENTRIES - FIRST_ENTRY + 3)
 _WIDTHS = np.minimum(np.frexp(_HIGHEST + 1)[1], 12).astype(np.int64)
 _STARTS = np.append(0, np.cumsum(_WIDTHS))
 # Fewer codes than this may follow a chance clear code and still be valid.

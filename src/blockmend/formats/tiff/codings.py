@@ -26,6 +26,15 @@ def in_order(page: Page, data: bytes) -> bytes:
     return data.translate(_MIRRORED) if page.is_mirrored else data
 
 
+def is_sound(page: Page, number: int, data: bytes) -> bool:
+    if page.coding == LZW:
+        from blockmend.formats.lossless.lzw_size import decoded_size  # It loads Numba.
+
+        if decoded_size(in_order(page, data)) == page.rows_of(number) * page.row_bytes:
+            return True
+    return decompressed(page, number, data) is not None
+
+
 def decompressed(page: Page, number: int, data: bytes) -> bytes | None:
     """None if the data does not stand for just that part's bytes."""
     size, padded = (rows * page.row_bytes for rows in (page.rows_of(number), page.tile[0]))

@@ -74,9 +74,7 @@ class _Tester:
         if (budget := self._budget - size) < 0:
             raise LimitError(f"its parts overlap more than the limit of {MOST_DECODED} times")
         self._budget, data = budget, self._data[start : start + size]
-        if page.coding == JPEG:
-            return jpeg_parts.is_sound(page, number, data)
-        return codings.decompressed(page, number, data) is not None
+        return (jpeg_parts if page.coding == JPEG else codings).is_sound(page, number, data)
 
 
 def _located(
