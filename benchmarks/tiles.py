@@ -70,12 +70,16 @@ def repair(pictures: list[np.ndarray]) -> None:
                 with contextlib.suppress(OSError, ValueError, SyntaxError):
                     shown = by_pillow(broken)
                 result = blockmend.repair(broken)
-                scores[harm].append([min(psnr(truth, one), MOST_DB) for one in (shown, result.image)])
+                scores[harm].append(
+                    [min(psnr(truth, one), MOST_DB) for one in (shown, result.image)]
+                )
                 found.append(result.status == "damaged")
                 errors = np.abs(result.image.astype(int) - truth).max(axis=2)
                 wrong += [np.mean((errors > WRONG_LEVELS) & ~result.mask)] * found[-1]
         cells = ("{:.1f} → {:.1f}".format(*np.mean(scores[harm], axis=0)) for harm in harms)
-        print(f"| {name} | {' | '.join(cells)} | {sum(found)}/{len(found)} | {100 * max(wrong):.2f} |")
+        print(
+            f"| {name} | {' | '.join(cells)} | {sum(found)}/{len(found)} | {100 * max(wrong):.2f} |"
+        )
 
 
 def bits(pictures: list[np.ndarray], count: int = 15) -> None:

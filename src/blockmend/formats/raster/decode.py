@@ -181,7 +181,9 @@ def _plain_tiff(data: bytes, max_pixels: int) -> Raster | None:
             pixels = np.ascontiguousarray(np.moveaxis(pixels, 0, -1))
         cmyk = page.photometric == kinds.SEPARATED and page.samplesperpixel == 4
         bits = page.bitspersample if 8 < page.bitspersample < 16 else None
-        return Raster(_native(pixels), tiff_metadata(data), cmyk, bits, "tiff", _has_more_pages(file))
+        return Raster(
+            _native(pixels), tiff_metadata(data), cmyk, bits, "tiff", _has_more_pages(file)
+        )
 
 
 def _has_more_pages(file: Any) -> bool:
