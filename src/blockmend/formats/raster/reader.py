@@ -1,5 +1,6 @@
 """Plain pixels as `repair` and `check` see them: known, but with no way to tell what was lost."""
 
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -19,6 +20,7 @@ SUFFIXES = {
     "ppm": (".pnm", ".pbm", ".pgm", ".ppm"),
     "avif": (".avif",),
 }
+NO_RECORD = "{} keeps no record of lost blocks"
 CHECKSUMS_HOLD = "its checksums hold, but cannot show what was lost before it was saved"
 
 
@@ -33,8 +35,7 @@ def read(data: bytes, options: ReadOptions) -> Iterator[Received]:
             yield _Vast(data, name, shape, metadata)
             return
     raster = decode(data, options.max_pixels)
-    problem = f"{raster.format.upper()} keeps no record of lost blocks"
-    yield Sound(raster.format, "unchecked", problem, lambda: raster)
+    yield Sound(raster.format, "unchecked", NO_RECORD.format(raster.format.upper()), lambda: raster)
 
 
 def hint(problem: str) -> Finding:
@@ -65,8 +66,9 @@ class _Vast(Sound):
     """A small file of very many pixels, as a blank picture may be. It is decoded on request."""
 
     def __init__(self, data: bytes, name: str, shape: tuple[int, int], metadata: Metadata) -> None:
-        super().__init__(data, name, shape, "unchecked")
-        self._metadata = metadata
+        load = functools.partial(decode, data, shape[0] * shape[1])
+        super().__init__(name, "unchecked", NO_RECORD.format(name.upper()), load)
+        self._shape, self._metadata = shape, metadata
 
     def mend(self, fill: Filler) -> Mended:
         return Mended(

@@ -74,7 +74,8 @@ class _Tester:
         if (budget := self._budget - size) < 0:
             raise LimitError(f"its parts overlap more than the limit of {MOST_DECODED} times")
         self._budget, data = budget, self._data[start : start + size]
-        return (jpeg_parts if page.coding == JPEG else codings).is_sound(page, number, data)
+        test = jpeg_parts.is_sound if page.coding == JPEG else codings.is_sound
+        return test(page, number, data)
 
 
 def _located(
