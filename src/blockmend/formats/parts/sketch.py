@@ -9,7 +9,7 @@ import numpy as np
 from blockmend.core.types import Array, Bools
 
 # Shapes wider than about this many pixels are left to the fill, and estimated gradients count so
-# much. Both gave the least error on eight photographs, whose other values were within 0.3 dB.
+# much. On eight photographs, reaches of 8 to 64 and shares of 0.5 to 0.8 lay within 0.4 dB.
 REACH, TRUST = 32, 0.7
 COLOURS = 3
 

@@ -15,8 +15,9 @@ from blockmend.formats.tiff.page import DEFLATE, DIFFERENCES, INDEXED, LZW, PACK
 _REMAINS = {DEFLATE: deflate.remains, LZW: lzw.remains, PACKBITS: packbits.remains}
 # A part is given up whole if its bytes would have to stand for more than so many each.
 MOST_BYTES_A_BYTE, BYTES_OF_ANY_PART = 2048, 1 << 20
-# A row in which more bytes than this are unknown is too rough even for a sketch.
-MOST_UNKNOWN = 0.4
+# A row in which more bytes than this are unknown is too rough even for a sketch. Of 0.15, 0.35 and
+# 0.7, the second gave the least error on five photographs.
+MOST_UNKNOWN = 0.35
 # The odds of a seam beforehand, against those in training: where a fault is known to be, and in
 # data that has led to the end of its stream.
 FAULT_NATS, SECOND_FAULT_NATS = 1.0, -5.0
