@@ -1,4 +1,4 @@
-"""Draws the before-and-after pictures of the README and of the pages on formats.
+"""Draws the before-and-after pictures of the pages on symptoms and formats.
 
     PYTHONPATH=tests python docs/images/draw_before_after.py
 

@@ -86,7 +86,7 @@ def of_result(result: "Result", invented: float, adjusted: float) -> Verdict:
         return _verdict("doubt", "Only a small copy is left", words, asks=("copy",))
     causes = [words for names, words in CAUSES.items() if kinds & set(names.split())]
     cause = f"The file was damaged: {_listed(causes)}." if causes else ""
-    moved = f"{_share(adjusted)} of it was put back in place or colour." if adjusted else ""
+    moved = f"{_share(adjusted)} survived, and was put right in place or colour." if adjusted else ""
     outcome = "Nothing had to be made up."
     if invented:
         outcome = f"{_share(invented)} of the picture was lost, and is filled in with a guess."
