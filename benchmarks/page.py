@@ -1,6 +1,6 @@
 """The figures for `blockmend serve`: the time of a correction, and memory over many files.
 
-PYTHONPATH=tests python benchmarks/page.py PICTURES [change] [memory] [--megapixels 12]
+PYTHONPATH=tests python benchmarks/page.py PICTURES [parts] [width] [pixels] [memory]
 """
 
 import argparse
@@ -46,48 +46,79 @@ def decode_seconds(file: bytes) -> float:
     return min(times)
 
 
-def change(server: Server, picture: Image.Image, folder: Path) -> None:
-    """Each change is made once the one before shows, as someone who nudges would make it."""
-    (folder / "a.jpg").write_bytes(with_gap(intact := encode(picture)))
-    decode = decode_seconds(intact)
-    print(f"{picture.width}x{picture.height}; Pillow decodes it in {decode:.3f} s")
-    print("| Change | Median | Longest | Median over Pillow's decode |", flush=True)
+class Timer:
+    """Times changes on the page. Each is made once the one before shows, as in nudging."""
 
-    def row(name: str, times: list[float]) -> None:
+    def __init__(self, page, decode: float) -> None:
+        self.page, self.decode = page, decode
+
+    def open(self, path: Path) -> None:
+        self.page.set_input_files("#files", path)
+        self.page.wait_for_selector(f"#name:text-is('{path.name}')")
+        self.page.wait_for_selector(SETTLED)
+        with self.page.expect_response("**/prepare"):
+            self.page.click("#correct summary")
+
+    def once(self, selector: str, act: object = "click") -> float:
+        return self.page.evaluate(TIMED, [selector, act])
+
+    def row(self, name: str, times: list[float]) -> None:
         middle = statistics.median(times)
-        print(f"| {name} | {middle:.2f} s | {max(times):.2f} s | {middle / decode:.0f} |")
+        print(f"| {name} | {middle:.2f} s | {max(times):.2f} s | {middle / self.decode:.0f} |")
 
+    def until_settled(self) -> None:
+        start = time.perf_counter()
+        self.page.wait_for_selector(SETTLED)
+        self.row("Then, until the natural fill shows", [time.perf_counter() - start])
+
+    def strokes(self) -> list[float]:
+        times = []
+        for _ in range(REPEATS):
+            self.page.press(".stage", "Shift+ArrowUp")
+            times.append(self.once(".stage", "Enter"))
+        return times
+
+
+def parts(timer: Timer, picture: Image.Image, folder: Path) -> None:
+    (folder / "gap.jpg").write_bytes(with_gap(encode(picture)))
+    timer.open(folder / "gap.jpg")
+    timer.page.dblclick("#next-part")
+    timer.row("Move half of it", [timer.once("[data-move=ArrowRight]") for _ in range(REPEATS)])
+    timer.row("Its brightness", [timer.once(".tint input", 5 + n) for n in range(REPEATS)])
+    timer.until_settled()
+    timer.once("#discard")
+    pairs = [(timer.once("#undo"), timer.once("#redo")) for _ in range(REPEATS)]
+    timer.row("Throw half of it away", [pair[1] for pair in pairs])
+    timer.row("Undo that", [pair[0] for pair in pairs])
+    timer.once("#undo")
+    timer.page.get_by_label("Paint over").check()
+    timer.row("Paint", timer.strokes())
+
+
+def width(timer: Timer, picture: Image.Image, folder: Path) -> None:
+    (folder / "headerless.jpg").write_bytes(encode(picture)[CLUSTER:])
+    timer.open(folder / "headerless.jpg")
+    timer.row("A wrong width", [timer.once("[data-widen='1']") for _ in range(REPEATS)])
+    timer.until_settled()
+
+
+def pixels(timer: Timer, picture: Image.Image, folder: Path) -> None:
+    picture.save(folder / "plain.tif")
+    timer.open(folder / "plain.tif")
+    timer.row("Paint in a TIFF", timer.strokes())
+
+
+def change(server: Server, picture: Image.Image, folder: Path, kinds: list) -> None:
+    decode = decode_seconds(encode(picture))
+    print(f"{picture.width}x{picture.height}; Pillow decodes its JPEG in {decode:.3f} s")
+    print("| Change | Median | Longest | Median over Pillow's decode |")
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1440, "height": 900})
         page.set_default_timeout(600_000)
         page.goto(server.address)
-        page.set_input_files("#files", folder / "a.jpg")
-        page.wait_for_selector(SETTLED)
-        with page.expect_response("**/prepare"):
-            page.click("#correct summary")
-        page.dblclick("#next-part")
-
-        def timed(selector: str, act: object = "click") -> float:
-            return page.evaluate(TIMED, [selector, act])
-
-        row("Move half of it", [timed("[data-move=ArrowRight]") for _ in range(REPEATS)])
-        row("Its brightness", [timed(".tint input", 5 + n) for n in range(REPEATS)])
-        start = time.perf_counter()
-        page.wait_for_selector(SETTLED)
-        row("Then, until the natural fill shows", [time.perf_counter() - start])
-        page.click("#discard")
-        page.wait_for_selector("#look[data-shows=sketch]")
-        pairs = [(timed("#undo"), timed("#redo")) for _ in range(REPEATS)]
-        row("Throw half of it away", [pair[1] for pair in pairs])
-        row("Undo that", [pair[0] for pair in pairs])
-        timed("#undo")
-        page.get_by_label("Paint over").check()
-        strokes = []
-        for _ in range(REPEATS):
-            page.press(".stage", "Shift+ArrowUp")
-            strokes.append(timed(".stage", "Enter"))
-        row("Paint", strokes)
-    server.empty()
+        for kind in kinds:
+            kind(Timer(page, decode), picture, folder)
+            server.empty()
 
 
 def memory(server: Server, paths: list[Path]) -> None:
@@ -116,15 +147,15 @@ def memory(server: Server, paths: list[Path]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", type=Path)
-    parser.add_argument("parts", nargs="*", default=["change", "memory"])
+    parser.add_argument("wanted", nargs="*", default=["parts", "width", "pixels", "memory"])
     parser.add_argument("--megapixels", type=float, default=12)
     given = parser.parse_args()
     paths = sorted(given.pictures.glob("*.png"))
     with tempfile.TemporaryDirectory() as folder:
-        if "change" in given.parts:
+        if kinds := [kind for kind in (parts, width, pixels) if kind.__name__ in given.wanted]:
             with serving(folder) as server:
-                change(server, mosaic(paths, given.megapixels), Path(folder))
-        if "memory" in given.parts:
+                change(server, mosaic(paths, given.megapixels), Path(folder), kinds)
+        if "memory" in given.wanted:
             with serving(folder) as server:
                 memory(server, paths)
 

@@ -1,14 +1,13 @@
 """Small pictures of one repair, for a report: before, after, and what was invented."""
 
-import contextlib
 import io
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from PIL import ExifTags, Image, ImageFile, Jpeg2KImagePlugin, JpegImagePlugin
 
 from blockmend.core.types import Array
+from blockmend.formats.raster.masks import orientation
 from blockmend.formats.raster.signatures import format_of
 from blockmend.pipeline.result import Result
 
@@ -57,13 +56,13 @@ class Views:
             return _views(before, _decoded(self.after, side), np.asarray(marks), side)
 
 
-def views_of(damaged: bytes, result: Result, output: Path | None, max_pixels: int) -> Views:
-    """The views of a file and of its repair, which was saved as `output`."""
+def views_of(damaged: bytes, result: Result, max_pixels: int) -> Views:
+    """The views of a file and of its repair."""
     before, after = as_viewed(damaged, max_pixels), _as_rgb(result.image, result.format)
     size = _fitted(after.size, SIDE)
     mask = np.where(_pooled(result.mask, size), INVENTED, ADJUSTED * _pooled(result.adjusted, size))
     mask = mask.astype(np.uint8)
-    if (turn := _turn(damaged, output)) is not None:
+    if (turn := _TURNS.get(orientation(result.metadata))) is not None:
         before, after = before and before.transpose(turn), after.transpose(turn)
         mask = np.asarray(Image.fromarray(mask).transpose(turn))
     return _views(before, after, mask, SIDE)
@@ -98,6 +97,9 @@ def as_viewed(data: bytes, max_pixels: int, side: int = SIDE) -> Image.Image | N
         if image.width * image.height > max_pixels:
             return None
         image.draft(None, _fitted(image.size, side))
+        # Pillow turns a TIFF as it loads it, unless it finds no orientation.
+        if image.format == "TIFF" and image.getexif().get(ExifTags.Base.Orientation, 1) != 1:
+            image.getexif()[ExifTags.Base.Orientation] = 1
         try:
             image.load()
         except OSError:
@@ -119,14 +121,6 @@ def _as_rgb(pixels: Array, kind: str, side: int = SIDE) -> Image.Image:
         return Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes()).convert("RGB")
     colours = pixels[..., :3] if pixels.shape[2] >= 3 else pixels[..., 0]
     return Image.fromarray(np.ascontiguousarray(colours)).convert("RGB")
-
-
-def _turn(damaged: bytes, output: Path | None) -> Image.Transpose | None:
-    files: list[Path | io.BytesIO] = [output] if output else []
-    for file in (*files, io.BytesIO(damaged)):
-        with contextlib.suppress(Exception), JpegImagePlugin.JpegImageFile(file) as image:
-            return _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
-    return None
 
 
 def _fitted(size: tuple[int, ...], side: int) -> tuple[int, int]:

@@ -3,12 +3,12 @@
 import asyncio
 import contextlib
 import itertools
-import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from blockmend.core.cores import usable_cores
 from blockmend.core.errors import BlockmendError, naming
 from blockmend.web.uploads import Job, Picture, Upload
 from blockmend.web.work import verdicts
@@ -35,7 +35,7 @@ class Session:
 
     @contextlib.asynccontextmanager
     async def working(self) -> AsyncIterator[None]:
-        count = min(max((os.cpu_count() or 1) // 2, 1), MOST_WORKERS)
+        count = min(max(usable_cores() // 2, 1), MOST_WORKERS)
         workers = [Worker(yields=True) for _ in range(count)]
         task = asyncio.create_task(self._work(workers))
         try:
@@ -97,7 +97,8 @@ class Session:
             upload.inputs, upload.verdict, upload.attempts = inputs, None, upload.attempts + 1
             if isinstance(outcome, NoPictureError):
                 upload.verdict = outcome.args[0]
-                inputs.file.path.unlink(missing_ok=True)
+                with contextlib.suppress(OSError):
+                    inputs.file.path.unlink()
             elif isinstance(outcome, Exception):
                 upload.verdict = verdicts.of_error(outcome)
             else:

@@ -160,7 +160,7 @@ class MendJob(Job):
 
                 # The repair is saved, and stays a success if it cannot be shown.
                 with contextlib.suppress(BlockmendError, MemoryError):
-                    views = views_of(origin.data, result, output, self.options.max_pixels)
+                    views = views_of(origin.data, result, self.options.max_pixels)
         outcome = replace(_outcome(entry, label, received), output=output, mask=mask, views=views)
         outcome = replace(outcome, blurred=fill.met_large_hole and self.method == "auto")
         return replace(outcome, findings=findings, invented=invented, adjusted=adjusted)

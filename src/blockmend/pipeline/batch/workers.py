@@ -102,7 +102,7 @@ class _Pool:
 
     def _submit(self, batch: list[Entry]) -> Future[list[list[Outcome]]]:
         try:
-            with _interrupts_held():
+            with interrupts_held():
                 return self._executor.submit(_run_batch, batch)
         except BrokenProcessPool as error:
             broken: Future[list[list[Outcome]]] = Future()
@@ -122,7 +122,7 @@ class _Pool:
 
 
 @contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
+def interrupts_held() -> Iterator[None]:
     """A worker that starts now inherits this, and so prints nothing at an early Ctrl-C."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

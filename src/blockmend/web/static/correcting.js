@@ -14,6 +14,7 @@ export class Correcting {
   #sitting = null;
   #tool = null;
   #layout = null;
+  #prepared = null;
   #viewer;
 
   constructor(viewer) {
@@ -58,16 +59,18 @@ export class Correcting {
     this.#tool ??= new Tool(this.#viewer, this.#sitting);
     if (!this.#sitting.board.canMove) this.#tool.mode = "paint";
     this.#viewer.split(0);
-    this.#layout = null;
+    this.#prepared = null;
   }
 
-  // The server reads the file ahead of the first change, and again at each new width.
+  // The server reads the file ahead of the first change. At a new width it does so only once a tool
+  // is taken up, or it would hold up the next try of a width.
   #prepare() {
-    const { summary, knowsBlocks, path } = this.#sitting;
-    const layout = `${summary.edits.layout} ${summary.edits.width}`;
-    if (!knowsBlocks || layout === this.#layout) return;
-    this.#layout = layout;
-    this.#tool.selection = null;
+    const { summary, knowsBlocks, path } = this.#sitting, layout = `${summary.edits.layout} ${summary.edits.width}`;
+    if (!knowsBlocks) return;
+    if (layout !== this.#layout) [this.#layout, this.#tool.selection] = [layout, null];
+    const isWanted = !this.#prepared || this.#tool.selection || this.#tool.mode !== "select";
+    if (layout === this.#prepared || !isWanted) return;
+    this.#prepared = layout;
     post(`${path}/prepare`).catch(() => {}); // The first change will say what is wrong.
   }
 

@@ -21,9 +21,11 @@ export class Panel {
     $("#save").onclick = () => this.#save(`${this.#sitting.path}/save/picture`);
     $("#save-mask").onclick = () => this.#save(`${this.#sitting.path}/save/mask`);
     $("#save-all").onclick = () => this.#save("pictures.zip");
-    $("#fill").onchange = ({ target }) => {
-      this.#filling = post(`${this.#sitting.path}/fill/${target.value}`).catch(complain);
+    const fill = (method) => {
+      this.#filling = post(`${this.#sitting.path}/fill/${method}`).catch(complain);
     };
+    $("#fill").onchange = ({ target }) => fill(target.value);
+    $("#retry").onclick = () => fill(this.#choice.picture.method);
     $("#remove").onclick = () => {
       const { file } = this.#choice;
       if (file.pictures.some(({ isCorrected }) => isCorrected) && !confirm("Remove it, with your corrections?")) return;
@@ -77,13 +79,14 @@ export class Panel {
     setText($("#verdict p"), verdict?.text ?? "");
     setText($("#trouble"), file.trouble || picture?.trouble || "");
     $("#trouble").hidden = !$("#trouble").textContent;
+    $("#retry").hidden = !picture?.trouble;
     this.#renderDetails(sitting?.summary);
     this.#helping.render(this.#choice, this.#list.files);
 
     $("#saving").hidden = !picture;
     $("#save").disabled = $("#save-mask").disabled = Boolean(picture?.trouble);
     $("#save-mask").hidden = !picture?.hasMask;
-    $("#fill").disabled = !sitting?.summary?.hasHoles && !picture?.trouble;
+    $("#fill").disabled = !sitting?.summary?.hasHoles;
     $("#fill").hidden = $("#fill").disabled && !this.#viewer.tool;
     if (picture && !$("#fill").contains(document.activeElement)) $(`[name=fill][value=${picture.method}]`).checked = true;
   }

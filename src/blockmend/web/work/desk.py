@@ -32,7 +32,8 @@ class _Open:
     sha256: str
 
 
-_open: _Open | None = None
+# The first reading and the last, so that undoing a width is quick.
+_open: list[_Open] = []
 
 
 def prepare(tell: Tell, inputs: Inputs, edits: Edits) -> None:
@@ -53,7 +54,7 @@ def sketch(tell: Tell, inputs: Inputs, edits: Edits) -> tuple[bytes, bytes]:
     result = Result(corrected(own.received, edits, sketch=True), filler("fast"), Origin(b""))
     view = own.board and full_views.plain_jpeg(result.encoded(".jpg")[0], is_ours=True)
     view = view or full_views.quickly(full_views.as_image(result.raster))
-    summary = summary_of(result, own.board, edits)
+    summary = summary_of(result, own.board, edits, inputs)
     return json.dumps(summary | {"isSketch": True, "isProvisional": is_provisional}).encode(), view
 
 
@@ -69,17 +70,17 @@ def before(tell: Tell, damaged: Path) -> bytes | None:
 
 
 def _opened(inputs: Inputs, edits: Edits, any_width: bool) -> _Open:
-    global _open
-    is_open = _open and (_open.inputs, _open.picture) == (inputs, edits.picture)
-    if not (_open and is_open and (any_width or _open.width == edits.width)):
-        _open, data = None, inputs.file.path.read_bytes()
-        received = next(
-            itertools.islice(pictures_of(inputs, data, edits.width), edits.picture, None)
-        )
-        board, digest = received.board(), hashlib.sha256(data).hexdigest()
-        received = received if board else _MendedOnce(received)
-        _open = _Open(inputs, edits.picture, edits.width, received, board, digest)
-    return _open
+    _open[:] = [one for one in _open if (one.inputs, one.picture) == (inputs, edits.picture)]
+    fitting = [one for one in _open if one.width == edits.width]
+    if fitting or (any_width and _open):
+        return (fitting or _open)[0]
+    del _open[1:]
+    data = inputs.file.path.read_bytes()
+    received = next(itertools.islice(pictures_of(inputs, data, edits.width), edits.picture, None))
+    board, digest = received.board(), hashlib.sha256(data).hexdigest()
+    received = received if board else _MendedOnce(received)
+    _open.append(_Open(inputs, edits.picture, edits.width, received, board, digest))
+    return _open[-1]
 
 
 class _MendedOnce(Received):

@@ -115,9 +115,8 @@ def _mend(
         saved.write_bytes(data)
     if result.status == "damaged":
         (folder / order.MASK).write_bytes(encode(masks.as_raster(result.mask), ".png")[0])
-    summary = summary_of(
-        result, board, replace(wish.edits, sha256=hashlib.sha256(origin.data).hexdigest())
-    )
+    edits = replace(wish.edits, sha256=hashlib.sha256(origin.data).hexdigest())
+    summary = summary_of(result, board, edits, inputs)
     (folder / order.THUMBNAIL).write_bytes(full_views.thumbnail(result, data))
     (folder / order.SUMMARY).write_text(json.dumps(summary), "ascii")
     return Made(wish, folder, saved, wanted.suffixes, summary["verdict"], summary["orientation"])

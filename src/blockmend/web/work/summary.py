@@ -14,11 +14,12 @@ from blockmend.pipeline.corrections.edits import Edits, as_json
 from blockmend.pipeline.corrections.painting import pixel_board
 from blockmend.pipeline.result import Result
 from blockmend.web.work import verdicts
+from blockmend.web.work.order import Inputs
 
 MOST_FINDINGS = 200
 
 
-def summary_of(result: Result, board: Board | None, edits: Edits) -> dict[str, Any]:
+def summary_of(result: Result, board: Board | None, edits: Edits, inputs: Inputs) -> dict[str, Any]:
     """`board` is that of the picture before its corrections, if its blocks can be moved."""
     invented, adjusted = (
         int(np.count_nonzero(mask)) / mask.size for mask in (result.mask, result.adjusted)
@@ -30,7 +31,7 @@ def summary_of(result: Result, board: Board | None, edits: Edits) -> dict[str, A
     grid = board or pixel_board(result.mask.shape)
     return {
         "isDamaged": result.status == "damaged",
-        "verdict": verdicts.of_result(result, invented, adjusted),
+        "verdict": verdicts.of_result(result, invented, adjusted, inputs.reference is not None),
         "findings": findings,
         "format": result.format,
         "size": result.mask.shape[::-1],

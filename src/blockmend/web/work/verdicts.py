@@ -23,7 +23,7 @@ CAUSES = {
 }
 # A second copy may help any file that gave no picture, though none is asked for.
 HELP = {"takesHelp": True}
-FORMATS_WITH_COPIES = ("jpeg", "ssdv")
+FORMATS_WITH_REFERENCES, FORMATS_WITH_COPIES = ("jpeg", "heic"), ("jpeg", "ssdv")
 _FLAG = re.compile(r" with --(reference|copy) \(\w+=\)| --reference with")
 
 
@@ -73,7 +73,7 @@ def sentence(words: str) -> str:
     return f"{words[:1].upper()}{words[1:]}."
 
 
-def of_result(result: "Result", invented: float, adjusted: float) -> Verdict:
+def of_result(result: "Result", invented: float, adjusted: float, has_reference: bool) -> Verdict:
     """`invented` and `adjusted` are shares of the picture."""
     kinds = {finding.kind for finding in result.findings}
     if result.status == "intact":
@@ -86,11 +86,13 @@ def of_result(result: "Result", invented: float, adjusted: float) -> Verdict:
         return _verdict("doubt", "Only a small copy is left", words, asks=("copy",))
     causes = [words for names, words in CAUSES.items() if kinds & set(names.split())]
     cause = f"The file was damaged: {_listed(causes)}." if causes else ""
-    moved = f"{_share(adjusted)} survived, and was put right in place or colour." if adjusted else ""
+    moved = f"{_share(adjusted)} needed its place or colour put right." if adjusted else ""
     outcome = "Nothing had to be made up."
     if invented:
         outcome = f"{_share(invented)} of the picture was lost, and is filled in with a guess."
-    asks = ("reference",) * ({"header", "uncertain"} <= kinds)
+    lacks_reference = not has_reference or "reference" in kinds  # That finding is a misfit.
+    is_guess = {"header", "uncertain"} <= kinds and result.format in FORMATS_WITH_REFERENCES
+    asks = ("reference",) * (is_guess and lacks_reference)
     asks += ("copy",) * (invented > 0 and result.format in FORMATS_WITH_COPIES)
     if "edited" in kinds:
         return _verdict("mended", "Corrected by you", cause, outcome, moved, asks=asks)

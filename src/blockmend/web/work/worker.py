@@ -10,17 +10,16 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable
+from multiprocessing import resource_tracker
 from multiprocessing.process import BaseProcess
 from typing import Any
 
 from blockmend.core.errors import BlockmendError, naming
 from blockmend.core.startup import with_numba
+from blockmend.pipeline.batch.workers import CONTEXT, DIED, interrupts_held
 from blockmend.web.work.order import NoPictureError
 
-DIED = "the process that worked on it died, perhaps for lack of memory"
 COMPILING = "compiling"
-# Forking would copy the server's threads in mid-step.
-_CONTEXT = multiprocessing.get_context("spawn")
 
 
 class Worker:
@@ -67,9 +66,11 @@ class Worker:
         return answer[0]
 
     def _start(self) -> None:
-        self._pipe, theirs = _CONTEXT.Pipe()
-        process = _CONTEXT.Process(target=_serve, args=(theirs, self._yields), daemon=True)
-        with theirs:
+        self._pipe, theirs = CONTEXT.Pipe()
+        process = CONTEXT.Process(target=_serve, args=(theirs, self._yields), daemon=True)
+        if os.name == "posix":  # Starting this helper would let interrupts through again.
+            resource_tracker.ensure_running()
+        with theirs, interrupts_held():
             process.start()
         self._process = process
 
