@@ -297,4 +297,6 @@ def test_a_folder_of_many_kinds_in_a_narrow_window(page):
     Path("e.json").write_bytes(page.saves("Save corrections")[1])
     expected = by_command("card/c.png", "--edits", "e.json")[0]
     assert page.saves("Save picture") == ("c.repaired.png", expected)
+    page.settles()
+    assert distance(page.shows(), Image.open("out.png")) < 4
     assert page.evaluate("document.documentElement.scrollWidth") == 320

@@ -59,12 +59,13 @@ def exactly(image: Image.Image) -> bytes:
     return file.getvalue()
 
 
-def quickly(image: Image.Image) -> bytes:
-    """A JPEG that is right within a level or two."""
+def quickly(image: Image.Image, *, is_sketch: bool = False) -> bytes:
+    """A JPEG that is right within a level or two, or for a sketch good enough to the eye."""
     if max(image.size) > display.LIBJPEG_LARGEST_SIDE:
         return exactly(image)
     profile = image.info.get("icc_profile")
-    image.save(file := io.BytesIO(), "JPEG", quality=99, subsampling=0, icc_profile=profile)
+    options = {"quality": 90} if is_sketch else {"quality": 99, "subsampling": 0}
+    image.save(file := io.BytesIO(), "JPEG", icc_profile=profile, **options)
     return file.getvalue()
 
 

@@ -140,6 +140,8 @@ class _Routes:
         if wanted == made.wish.edits:
             with contextlib.suppress(OSError):  # A newer result may replace it meanwhile.
                 summary = (made.folder / order.SUMMARY).read_bytes()
+                if (view := made.folder / order.VIEW).exists():
+                    return _bundle(summary, await asyncio.to_thread(view.read_bytes))
                 return _bundle(summary, await self._session.at_desk("after", made.saved))
         return _bundle(*await self._session.at_desk("sketch", upload.inputs, wanted))
 

@@ -66,7 +66,7 @@ export class Sitting {
     if (this.history && this.history.now !== this.history.accepted) return this.#sendEdits;
     if (!this.#isOpen) return null;
     if (!this.#shownVersion || (version !== this.#shownVersion && !stage)) return this.#fetchView;
-    return this.summary?.isDamaged && !this.#hasBefore ? this.#fetchBefore : null;
+    return this.summary?.isDamaged && !this.summary.isSketch && !this.#hasBefore ? this.#fetchBefore : null;
   }
 
   async #sendEdits() {

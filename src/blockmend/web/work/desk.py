@@ -53,7 +53,7 @@ def sketch(tell: Tell, inputs: Inputs, edits: Edits) -> tuple[bytes, bytes]:
     edits = replace(edits, sha256=own.sha256, layout=None if is_provisional else edits.layout)
     result = Result(corrected(own.received, edits, sketch=True), filler("fast"), Origin(b""))
     view = own.board and full_views.plain_jpeg(result.encoded(".jpg")[0], is_ours=True)
-    view = view or full_views.quickly(full_views.as_image(result.raster))
+    view = view or full_views.quickly(full_views.as_image(result.raster), is_sketch=True)
     summary = summary_of(result, own.board, edits, inputs)
     return json.dumps(summary | {"isSketch": True, "isProvisional": is_provisional}).encode(), view
 

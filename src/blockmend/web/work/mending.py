@@ -117,6 +117,8 @@ def _mend(
         (folder / order.MASK).write_bytes(encode(masks.as_raster(result.mask), ".png")[0])
     edits = replace(wish.edits, sha256=hashlib.sha256(origin.data).hexdigest())
     summary = summary_of(result, board, edits, inputs)
+    if wish.edits and board is None:  # At the desk, this would hold up the next stroke.
+        (folder / order.VIEW).write_bytes(full_views.exactly(full_views.as_image(result.raster)))
     (folder / order.THUMBNAIL).write_bytes(full_views.thumbnail(result, data))
     (folder / order.SUMMARY).write_text(json.dumps(summary), "ascii")
     return Made(wish, folder, saved, wanted.suffixes, summary["verdict"], summary["orientation"])

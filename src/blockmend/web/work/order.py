@@ -8,6 +8,7 @@ from blockmend.pipeline.corrections.edits import Edits
 
 # The files of one result, in a folder of its own.
 PICTURE, MASK, THUMBNAIL, SUMMARY = "picture", "mask.png", "thumbnail.jpg", "summary.json"
+VIEW = "view.png"
 
 
 @dataclass(frozen=True)
