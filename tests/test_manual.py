@@ -54,6 +54,9 @@ def strips():
 FILES = {
     "photo.jpg photos/a.jpg IMG_0042.JPG": damaged_jpeg,
     "photo.png scan.png pictures/a.png": lambda: encoded(PHOTO, "PNG"),
+    "photo.jpg.edits.json": lambda: (
+        b'{"blockmend-edits": 1, "steps": [{"blocks": [[900, 950]], "move": 1}]}'
+    ),
     "scratches.png": lambda: encoded(LOST, "PNG"),
     "pass.png passes/a.png": strips,
     "whole.jp2": lambda: encoded(PHOTO, "JPEG2000", tile_size=(64, 64)),
