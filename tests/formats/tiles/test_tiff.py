@@ -27,6 +27,7 @@ from tiled_samples import (
 from blockmend import BlockmendError, check, repair
 from blockmend.formats.lossless.lzw_size import decoded_size
 from blockmend.formats.raster.decode import decode
+from blockmend.pipeline.views import views_of
 
 GREY = CAT[..., 1]
 TILES = {"tile": (128, 128)}
@@ -200,6 +201,12 @@ def test_a_lost_directory_is_inferred(pixels, options):
     assert np.array_equal(result.image[:128], pixels[:128])
 
 
+def test_a_file_that_ends_in_its_list_of_strips():
+    file = by_libtiff(compression="lzw", predictor=True, rowsperstrip=4)
+    offsets = tifffile.TiffFile(io.BytesIO(file)).pages[0].tags["StripOffsets"]
+    assert np.array_equal(mend(file[: offsets.valueoffset + 20]).image, CAT)
+
+
 def test_a_reference_lends_what_cannot_be_inferred():
     options = {"compression": "lzw", "rowsperstrip": 16}
     file = by_libtiff(heights := GREY / np.float32(7), **options)
@@ -218,6 +225,14 @@ def test_pixels_are_not_turned():
     file = tiff(CAT[:100], compression="jpeg", rowsperstrip=32, extratags=[(274, "H", 1, 6)])
     result = mend(harmed(file, inside(file, 1), "zeroed"))
     assert result.image.shape[:2] == result.mask.shape == (100, 256)
+
+
+@pytest.mark.parametrize("name", ["float", "signed"])
+def test_a_report_shows_measurements(name):
+    file = tiff(KINDS[name][0], **KINDS[name][1])
+    broken = harmed(file, inside(file, 1), "zeroed")
+    shown = imagecodecs.jpeg8_decode(views_of(broken, mend(broken), None, 1 << 20).after)
+    assert np.corrcoef(shown[128:, :, 1].ravel(), GREY[128:].ravel())[0, 1] > 0.95
 
 
 def test_a_wrong_offset_is_corrected():

@@ -18,7 +18,7 @@ from blockmend.formats.tiff.writing import lost_tags
 
 def received(data: bytes, options: ReadOptions) -> Received:
     index = read_index(data)
-    if not index.chain:
+    if not index.chain or _lacks_list(Page(index.chain[0], index.aligned), index):
         from blockmend.formats.tiff.lost.rebuild import rebuilt
 
         data, finding = rebuilt(data, options)
@@ -69,10 +69,14 @@ def _level(data: bytes, index: Index, found: Survey) -> Level:
     return Level(found, data, dict(_harms(data, found)))
 
 
+def _lacks_list(page: Page, index: Index) -> bool:
+    lost = lost_tags(page.directory, len(index.aligned))
+    return not page.is_known and (page.offsets_tag in lost or page.sizes_tag in lost)
+
+
 def _fault_of_unknown(page: Page, index: Index) -> str:
     """Of a page whose parts we cannot decode, only their places can be tested."""
-    lost = lost_tags(page.directory, len(index.aligned))
-    if page.offsets_tag in lost or page.sizes_tag in lost:
+    if _lacks_list(page, index):
         return f"the list of its {page.noun}s is lost"
     count = min(len(page.offsets), len(page.sizes))
     ends = page.offsets[:count] + page.sizes[:count]
@@ -112,6 +116,11 @@ def _findings(level: Level, index: Index) -> Iterator[Finding]:
         problem = f"the values of tag {', '.join(map(str, lost[:8]))} lie past the end of the file"
         yield Finding("metadata", problem, "left out", index.in_file(page.directory.start))
     yield from describe((harm.shown for harm in level.harms.values()), page.noun)
+    is_placed = any(harm.loss.kind in ("missing", "inserted") for harm in level.harms.values())
+    is_raw = page.is_known and page.coding == NONE
+    if is_raw and not is_placed and any(at > page.offsets.min() for at, _ in index.splices):
+        problem = "the gap may lie in or before this page, which would shift its rows"
+        yield Finding("uncertain", problem, "kept it as it is")
     if moved:
         problem = f"{len(moved)} of its {page.noun}s are not where the directory says"
         yield Finding("header", problem, "found them", min(part.start for part in moved.values()))

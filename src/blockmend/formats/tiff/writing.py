@@ -6,7 +6,7 @@ from dataclasses import replace
 from blockmend.formats.tiff.directory import Directory, Tag, append
 from blockmend.formats.tiff.index import Index
 from blockmend.formats.tiff.mending import Level
-from blockmend.formats.tiff.page import NONE
+from blockmend.formats.tiff.page import NONE, Page
 
 
 def written(index: Index, levels: Sequence[Level]) -> bytes:
@@ -19,6 +19,9 @@ def written(index: Index, levels: Sequence[Level]) -> bytes:
         entries = {tag: entry for tag, entry in old.entries.items() if tag not in lost}
         kept[old.start] = directory = replace(old, entries=entries, following=0)
         if level.page.is_known:
+            for tag, count in _read_tags(level.page).items():
+                if tag in lost and (values := old.numbers(index.aligned, tag)[:count]).size:
+                    directory.put(file, tag, values, old.entries[tag].type)
             _place_parts(file, index, level, directory)
     following = 0
     for old in reversed([one for one in index.chain if one.start in kept]):
@@ -37,6 +40,14 @@ def written(index: Index, levels: Sequence[Level]) -> bytes:
 def lost_tags(directory: Directory, size: int) -> list[int]:
     """Those whose values lie past the end of a file of that size."""
     return sorted(tag for tag, span in directory.pointers().items() if span.stop > size)
+
+
+def _read_tags(page: Page) -> dict[Tag, int]:
+    """Those that the parts were read by, and how many values of each: a wrong count may overrun."""
+    single = Tag.COMPRESSION, Tag.PHOTOMETRIC, Tag.FILL_ORDER, Tag.SAMPLES, Tag.PLANAR
+    shapes = Tag.PREDICTOR, Tag.STRIP_ROWS, Tag.TILE_WIDTH, Tag.TILE_HEIGHT
+    counts = {Tag.BITS: page.samples, Tag.SAMPLE_FORMAT: page.samples, Tag.SUBSAMPLING: 2}
+    return dict.fromkeys((*single, *shapes), 1) | counts
 
 
 def _place(file: bytearray, old: Directory, new: Directory) -> int:
