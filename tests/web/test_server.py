@@ -11,9 +11,10 @@ import time
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
-from jpeg_samples import inside, jpeg, photo, replaced
+from jpeg_samples import inside, jpeg, photo, pillow, replaced
 from served import serving
 
 import blockmend
@@ -122,6 +123,16 @@ def test_one_bad_file_stops_no_other(server):
     assert "empty.jpg: Could not be repaired. The file is empty." in str(
         archive.read("left out.txt")
     )
+
+
+def test_a_width_helps_a_file_that_gave_no_picture(server):
+    noise = jpeg(np.random.default_rng(0).integers(0, 256, (160, 320, 3), np.uint8))
+    number = server.add("a.jpg", noise[inside(noise, 0.2) :])
+    verdict = server.done()[number]["verdict"]
+    assert (verdict["title"], verdict["asks"]) == ("Needs your help", ["reference"])
+    assert "--" not in verdict["text"]
+    server.ask(f"files/{number}/help/width", b'{"blockmend-edits": 1, "width": 320}')
+    assert pillow(server.ask(f"files/{number}/0/save/picture")[1]).shape[1] == 320
 
 
 def test_uploads_that_are_too_large_or_cut_short_leave_nothing(server, temporary):

@@ -23,8 +23,8 @@ CAUSES = {
 }
 # A second copy may help any file that gave no picture, though none is asked for.
 HELP = {"takesHelp": True}
-FORMATS_WITH_REFERENCES, FORMATS_WITH_COPIES = ("jpeg", "heic"), ("jpeg", "ssdv")
-_FLAG = re.compile(r" with --(reference|copy) \(\w+=\)| --reference with")
+FORMATS_WITH_REFERENCES, FORMATS_WITH_COPIES = ("jpeg", "heic", "tiff"), ("jpeg", "ssdv")
+_FLAG = re.compile(r" with --(reference|copy) \(\w+=\)")
 
 
 def _verdict(tone: str, title: str, *sentences: str, asks: tuple[str, ...] = ()) -> Verdict:
@@ -69,7 +69,7 @@ def of_error(error: Exception) -> Verdict:
 
 def sentence(words: str) -> str:
     """One of the library's lines, without the flags of the command."""
-    words = _FLAG.sub("", words)
+    words = _FLAG.sub("", words).replace("--reference with ", "")
     return f"{words[:1].upper()}{words[1:]}."
 
 
