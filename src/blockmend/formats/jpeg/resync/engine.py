@@ -13,7 +13,7 @@ from blockmend.formats.jpeg.resync.detect import new_cuts, noise, weak_cuts
 from blockmend.formats.jpeg.resync.evidence import mcu_fit
 from blockmend.formats.jpeg.resync.evidence.guide import Guide, Likeness, most_alike
 from blockmend.formats.jpeg.resync.fragments import strangers
-from blockmend.formats.jpeg.resync.fragments.order import Order
+from blockmend.formats.jpeg.resync.fragments.order import Order, most_faults
 from blockmend.formats.jpeg.resync.model.cuts import Cuts, Decision
 from blockmend.formats.jpeg.resync.model.layout import Layout
 from blockmend.formats.jpeg.resync.model.scan import Evidence
@@ -49,7 +49,7 @@ def resync(
     A `guide` is known to show the picture, and `previews` may.
     """
     cuts, placer = _first_cuts(evidence, order, bad), Placer(evidence)
-    hurried = order.faults > SEARCH.most_faults or len(cuts.runs()) > SEARCH.budget / 2
+    hurried = order.faults > most_faults(evidence) or len(cuts.runs()) > SEARCH.budget / 2
     layout, cuts = (_tracked(cuts, guide), cuts) if hurried else search(cuts, placer, guide)
     if preview := most_alike(previews, layout):
         guide = preview.aligned(layout)
@@ -57,9 +57,9 @@ def resync(
             layout = dc_offsets.solve(layout, guide.steps(layout))
         else:
             layout, cuts = search(replace(cuts, tried=np.zeros_like(cuts.tried)), placer, guide)
-    if placer.is_spent:
+    hurried |= placer.is_spent and mcu_fit.misfit_share(layout) > SEARCH.most_misfit_rows
+    if hurried and placer.is_spent:
         layout = max(layout, _tracked(_first_cuts(evidence, order, bad), guide), key=mcu_fit.in_all)
-    hurried |= placer.is_spent
     patches = _patches(layout, Cuts.at(evidence, cuts.bad).bad_bits, hurried)
     if links := offset_links(patches):
         layout = dc_offsets.solve(layout, links, guide.steps(layout) if guide else None)

@@ -145,6 +145,8 @@ class _Search:
     budget_per_mcu: float = chosen(0.008, "more for each MCU of the picture")
     mcus_per_run: int = chosen(3000, "MCUs that are as slow to lay out as one run is to place")
     most_faults: int = chosen(60, "faults, past which the search is not begun")
+    mcus_per_fault: int = chosen(2000, "MCUs of a larger picture, for each fault that it may have")
+    most_misfit_rows: float = chosen(0.01, "of the rows, for a search cut short to stand")
     most_rounds: int = chosen(8, "rounds of new cuts")
     tidying_rounds: int = chosen(4, "rounds of moving and taking back cuts, in each")
     worth_trying: float = chosen(9.0, "nats for a cut")

@@ -1,5 +1,7 @@
 """The bytes between two runs, as evidence for how many MCUs were lost there."""
 
+import math
+
 import numpy as np
 
 from blockmend.core.types import Array
@@ -22,8 +24,9 @@ def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array) -> Ar
     if upper is None and evidence.pieces.openers[0] == NOTHING and expected < evidence.columns:
         # A fragment with nothing before it is put in the middle of the frame.
         return np.asarray(-np.abs(gaps - (evidence.total - len(evidence)) / 2) / evidence.total)
+    gaps = gaps.astype(np.float32)
     lost = np.maximum(gaps, 0)
-    cut = (gaps > expected / 2) / ((lost + 4) * np.log(evidence.total + 4))
+    cut = (gaps > expected / 2) / ((lost + 4) * math.log(evidence.total + 4))
     inserted = 1 / (2 * np.square(lost + 1.0))
     chance = (
         _about(gaps, expected)
@@ -52,8 +55,8 @@ def of_gap(evidence: Evidence, upper: Run | None, lower: Run, gaps: Array) -> Ar
 
 def _about(gaps: Array, count: float, error: float | None = None) -> Array:
     """The density of the true number of MCUs in bytes that seem to hold `count`."""
-    width = np.hypot(BYTE_COUNTS.count_error, (error or BYTE_COUNTS.density_error) * count)
-    return np.asarray(0.37 / width / np.square(1 + np.square((gaps - count) / width) / 3))
+    width = math.hypot(BYTE_COUNTS.count_error, (error or BYTE_COUNTS.density_error) * count)
+    return np.asarray(0.37 / width / np.square(1 + np.square((gaps - float(count)) / width) / 3))
 
 
 def bits_per_mcu(evidence: Evidence, upper: Run | None, lower: Run) -> float:

@@ -29,6 +29,13 @@ def in_all(layout: Layout) -> float:
     return float(np.clip(fit_above(layout), *MCU_FIT.side_range).sum())
 
 
+def misfit_share(layout: Layout) -> float:
+    """The share of the rows that are mostly lost, or do not fit the row above."""
+    shape = (-1, layout.evidence.columns)
+    fits = np.clip(fit_above(layout), *MCU_FIT.side_range).reshape(shape).sum(1)
+    return float(((fits < 0) | (layout.present.reshape(shape).mean(1) < 0.5)).mean())
+
+
 def _seams_above(layout: Layout) -> Floats:
     row, seams = layout.evidence.columns, layout.evidence.vertical
     above, below = layout.facing(seams, row)

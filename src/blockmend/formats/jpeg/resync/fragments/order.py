@@ -35,7 +35,7 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
     fragments = breaks.find_fragments(evidence)
     junk = [one for one in fragments[1:] if strangers.is_junk(evidence, one)]
     faults = sum(_faults_in(evidence, one) for one in fragments if one not in junk)
-    if faults > SEARCH.most_faults:
+    if faults > most_faults(evidence):
         # With so many, fragments are too short to be told from strangers.
         return Order((range(len(evidence)),), tuple(junk), faults=faults)
     head, *rest = chains = _with_last_row(evidence, link(evidence, fragments, junk))
@@ -60,6 +60,11 @@ def find_order(evidence: Evidence, previews: Iterable[Likeness] = ()) -> Order:
     foreign = sorted((chain for chain in chains if chain not in kept), key=lambda one: one.start)
     gaps = tuple(chain.start for chain in kept[1:] if chain in coherent)
     return Order(_merged(kept), _merged(foreign), gaps, faults)
+
+
+def most_faults(evidence: Evidence) -> int:
+    """How many there is time to search for. A large picture is allowed more."""
+    return max(SEARCH.most_faults, evidence.total // SEARCH.mcus_per_fault)
 
 
 def _with_last_row(evidence: Evidence, chains: list[Chain]) -> list[Chain]:

@@ -61,6 +61,8 @@ class Placer:
         self._beam = PLACING.live_beam if live else PLACING.beam
         self._budget = SEARCH.budget + SEARCH.budget_per_mcu * evidence.total
         self._overlap = min(PLACING.overlap, evidence.columns - 1)
+        self._row = evidence.columns
+        self._sliver = PLACING.sliver_share * self._row - PLACING.sliver_allowance
         self._matches: dict[_Key, tuple[Floats, Floats]] = {}
         self._paid: set[_Key] = set()
 
@@ -135,11 +137,11 @@ class Placer:
         extended = []
         for at in chosen.tolist():
             ranks = np.argsort(-scores[:, at], kind="stable")
-            parent, *rest = (paths[n] for n in ranks)
+            parent = paths[ranks[0]]
             others = (
                 (float(best[at] - scores[n, at]), path.position)
-                for n, path in zip(ranks[1:], rest, strict=True)
-                if path.run == parent.run
+                for n in ranks[1:].tolist()
+                if (path := paths[n]).run is parent.run
                 and path.position != parent.position
                 and scores[n, at] > -np.inf
             )
@@ -174,7 +176,7 @@ class Placer:
 
     def _uppers(self, path: _Path) -> Iterator[tuple[Run, _Path]]:
         for count, (run, step) in enumerate(path.steps()):
-            if count == PLACING.most_upper_runs or path.end - step.end >= self.evidence.columns:
+            if count == PLACING.most_upper_runs or path.end - step.end >= self._row:
                 return
             if self._is_wide(run):
                 yield run, step
@@ -191,7 +193,7 @@ class Placer:
         cores.each(lambda pair: self._matched(*pair), pairs, self.evidence.pixels)
 
     def _is_wide(self, run: Run) -> bool:
-        return len(run) >= PLACING.sliver_share * self.evidence.columns - PLACING.sliver_allowance
+        return run.stop - run.start >= self._sliver
 
     def _key(self, upper: Run, lower: Run) -> _Key:
         row = self.evidence.columns
