@@ -83,7 +83,7 @@ def test_each_kind_of_file_reads_as_in_libheif_and_is_mended_into_one_that_it_re
     assert (result.status, kinds(result)[0]) == ("damaged", "blank")
     assert 0 < result.mask[:TILE, :TILE].mean() < 0.7 or result.mask[TILE:].any()
     # Between slices, a loop filter's choices may differ by a level or two.
-    changes = np.abs(result.image.astype(int) - sound.image)[~result.mask]
+    changes = np.abs(result.image.astype(int) - sound.image)[~result.mask & ~result.adjusted]
     assert changes.max() <= 2 * (kind == "slices")
     mended = saved(result, tmp_path / "mended.heic")
     assert agreement(result.image, libheif(mended)) > 40
@@ -124,6 +124,16 @@ def test_the_rows_before_a_fault_are_kept(wavefronts):
     result = repair(overwritten(file, inside(file, 1, 0.9), NOISE[:20]))
     assert result.mask[TILE - 8, 2 * TILE - 8]
     assert not result.mask[:28].any()
+
+
+def test_with_wavefronts_what_is_left_of_a_fault_is_kept_below_it():
+    file = heic(PHOTO[:192, :320], tile_size=0, thumbnails=[96])
+    truth = repair(file).image
+    result = repair(overwritten(file, inside(file, 0, 0.27), NOISE[:8]))
+    assert result.mask[-1, -1]
+    assert result.adjusted[-1, :60].all()
+    assert not (result.adjusted & result.mask).any()
+    assert np.abs(result.image.astype(int) - truth)[result.adjusted].mean() < 1
 
 
 @pytest.mark.parametrize("samsung", [False, True])

@@ -58,8 +58,8 @@ class Mending:
 
     def _fill_picture(self, one: Survivor) -> tuple[Array, dict[int, list[Array]]]:
         """Its pixels, and the planes of each tile that lost some."""
-        pixels = one.pixels()
         losses = [loss for loss in one.losses if not one.tiles[loss.part.number].is_whole]
+        pixels = one.pixels()
         if not losses:
             return pixels, {}
         guide = one.guide

@@ -72,7 +72,12 @@ class _Heic(Received):
         metadata = metadata_of(survey.index, survey.items.contents, picture.view.orientation)
         bits = picture.coding.layout.bits
         return Mended(
-            mending.image, mending.mask, mending.encode, metadata, bits=bits if bits > 8 else None
+            mending.image,
+            mending.mask,
+            mending.encode,
+            metadata,
+            bits=bits if bits > 8 else None,
+            adjusted=lambda: survey.main.adjusted() & ~mending.mask(),
         )
 
 

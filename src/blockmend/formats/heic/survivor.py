@@ -9,6 +9,7 @@ from blockmend.core.types import Array, Bools
 from blockmend.formats.heic.coding import evidence
 from blockmend.formats.heic.coding.colours import Colours, shown_planes
 from blockmend.formats.heic.coding.tile import Tile
+from blockmend.formats.heic.coding.wavefronts import left_part
 from blockmend.formats.heic.items import Items
 from blockmend.formats.heic.pictures import Picture
 from blockmend.formats.nal.probing import in_order, in_picture
@@ -17,6 +18,9 @@ from blockmend.formats.parts.part import Box, Loss, Part
 
 # The loop filters carry a wrong block so many pixels into its neighbours.
 FILTER_REACH = 4
+# Below a fault so many widths are tried, each judged by so many rows of its last column. Sound
+# blocks have fewer nats than so many in the mean.
+NARROWINGS, ROWS_BELOW, SOUND_NATS = 3, 3, 0.2
 # A guide must have the picture's proportions so nearly, and in half of the cells of so many tiles
 # be off by less than so many levels. Those of phones are off by 1 to 3.
 PROPORTION_SLACK, SAMPLED_TILES, MOST_GUIDE_MISS = 0.05, 4, 10
@@ -28,6 +32,8 @@ class Survivor:
     def __init__(self, picture: Picture, items: Items, small: "Survivor | None" = None) -> None:
         self.picture, self._items, self._small = picture, items, small
         self.tiles = [items.tiles[number] for number in picture.tiles]
+        self._resumed: dict[int, tuple[int, list[Array]]] = {}
+        """For tiles that were read below a fault: from which row of pixels, and those planes."""
         self.is_sound = all(tile.is_sound for tile in self.tiles)
 
     @functools.cached_property
@@ -44,9 +50,23 @@ class Survivor:
     def planes(self, number: int, *, filters: bool = True) -> list[Array]:
         """Of a whole tile, with anything where it lost pixels."""
         tile = self.tiles[number]
-        if decoded := tile.decode(filters=filters):
-            return [plane.copy() for plane in shown_planes(decoded, tile.coding.layout)]
-        return self.colours.blank(tile.coding.shape)
+        if (decoded := tile.decode(filters=filters)) is None:
+            return self.colours.blank(tile.coding.shape)
+        planes = [plane.copy() for plane in shown_planes(decoded, tile.coding.layout)]
+        row, left = self._resumed.get(number, (0, []))
+        for plane, own in zip(planes, left, strict=False):
+            first = row * len(plane) // len(planes[0])
+            plane[first:, : own.shape[1]] = own[first:]
+        return planes
+
+    def adjusted(self) -> Bools:
+        """The pixels below a fault, which may be a little off."""
+        mask = np.zeros(self.picture.shape, bool)
+        for loss in (one for one in self.losses if one.part.number in self._resumed):
+            own = np.zeros(self.picture.coding.shape, bool)
+            own[self._resumed[loss.part.number][0] :] = True
+            mask[loss.part.box.slices()] = self.cut_to_box(loss.part.number, own) & ~loss.lost
+        return mask
 
     def cut_to_box(self, number: int, whole: Array) -> Array:
         """The part of a tile's pixels that is in the picture."""
@@ -145,24 +165,56 @@ class Survivor:
             kind, cause = "corrupt", "the data is garbled"
         if not tile.slices or not box.area or tile.is_whole:
             return Loss.below(part, box.shape[0] * tile.is_whole, kind, cause, byte)
-        lost = self._lost_pixels(tile, self._lost_blocks(number, tile, is_cut))
+        blocks = self._lost_blocks(number, tile, is_cut)
+        if len(tile.slices) == 1:
+            self._resume(number, tile, blocks)
+        lost = self._lost_pixels(tile, blocks)
         return Loss(part, self.cut_to_box(number, lost), kind, cause, byte)
 
     def _lost_blocks(self, number: int, tile: Tile, is_cut: bool) -> Bools:
         lost = np.ones(tile.coding.layout.blocks, bool)
-        nats = functools.cache(lambda: in_order(self._wrongness(number, tile), tile.slices[0]))
+
+        @functools.cache
+        def nats() -> Array:
+            planes = self.planes(number, filters=False)
+            return in_order(self._wrongness(number, planes), tile.slices[0])
+
         for first, sure, possible in tile.stretches():
             if possible > sure:
-                sure += evidence.sound_count(nats()[sure:possible], is_cut=is_cut)
+                sure += evidence.sound_count(
+                    nats()[sure:possible],
+                    is_cut=is_cut,
+                    has_wavefronts=bool(tile.slices[0].entries),
+                )
             lost[first:sure] = False
         return in_picture(lost, tile.slices[0])
 
-    def _wrongness(self, number: int, tile: Tile) -> Array:
-        layout, guide = tile.coding.layout, self.guide
+    def _resume(self, number: int, tile: Tile, lost: Bools) -> None:
+        """Take the blocks left of the fault out of `lost`, in the rows below it that look sound."""
+        row, most = divmod(int(lost.argmax()), lost.shape[1])
+        for columns in range(most, max(most - NARROWINGS, 0), -1) if row + 1 < len(lost) else ():
+            if (left := left_part(tile, columns, filters=False)) is None:
+                continue
+            planes = self.colours.blank(tile.coding.shape)
+            for plane, own in zip(planes, left, strict=True):
+                plane[:, : own.shape[1]] = own
+            nats = self._wrongness(number, planes)[row:, :columns]
+            count = evidence.sound_count(nats[1:].ravel(), is_cut=True, has_wavefronts=True)
+            end = 1 + count // columns
+            # A wrong block that was taken for sound shows in those below it.
+            if end < 2 or max(nats[1:end].mean(), nats[:ROWS_BELOW, -1].mean()) > SOUND_NATS:
+                continue
+            if left := left_part(tile, columns):
+                lost[row, columns:], lost[row + 1 : row + end, :columns] = True, False
+                self._resumed[number] = (row + 1) * tile.coding.layout.block[1] - FILTER_REACH, left
+                return
+
+    def _wrongness(self, number: int, planes: list[Array]) -> Array:
+        layout, guide = self.tiles[number].coding.layout, self.guide
         if guide is not None:
             guide = enlarged(guide, self.picture.shape, self.picture.box(number))
             guide = self.spread_to_tile(number, guide)
-        pixels = self.colours.pixels(self.planes(number, filters=False))
+        pixels = self.colours.pixels(planes)
         if guide is not None:
             # Beyond the picture's edge the thumbnail knows nothing.
             pixels = self.spread_to_tile(number, self.cut_to_box(number, pixels))

@@ -49,16 +49,26 @@ class Decoded:
 class Decoder:
     """It conceals nothing: what no slice covers keeps what its buffer held, at first zeros.
 
-    A `strict` one gives no picture where it meets an error.
+    A `strict` one gives no picture where it meets an error. One that goes `by_entries` starts each
+    wavefront row where the header says, which FFmpeg does only with threads.
     """
 
-    def __init__(self, syntax: Syntax, *, filters: bool = True, strict: bool = False) -> None:
+    def __init__(
+        self,
+        syntax: Syntax,
+        *,
+        filters: bool = True,
+        strict: bool = False,
+        by_entries: bool = False,
+    ) -> None:
         self._syntax = syntax
         self._sets: tuple[bytes, ...] = ()
         self.context = pyav().CodecContext.create(syntax.name, "r")
         options = _OPTIONS | ({} if filters else {"skip_loop_filter": "all"})
         self.context.options = options | ({"err_detect": "explode"} if strict else {})
         self.context.thread_count = 1
+        if by_entries:
+            self.context.thread_count, self.context.thread_type = 2, "SLICE"
         self._flush = [joined([END_OF_SEQUENCE])] if syntax.name == "h264" else []
         if self._flush:
             self.context.reorder_depth = _WAITING_PICTURES

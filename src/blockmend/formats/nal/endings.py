@@ -13,9 +13,7 @@ import numpy as np
 
 from blockmend.core.types import Array, Bools
 from blockmend.formats.nal.decoder import Decoded
-from blockmend.formats.nal.hevc import SPS
-from blockmend.formats.nal.hevc_sets import taller
-from blockmend.formats.nal.hevc_slices import unit_type
+from blockmend.formats.nal.hevc_sets import resized
 from blockmend.formats.nal.probing import (
     LIKELY_JUNK,
     MIXED_JUNK,
@@ -99,7 +97,8 @@ def _with_spare_row(syntax: Syntax, one: Slice) -> Decoded | None:
 
     Wrong data says so there once in 200 times. None if the decoder meets an error.
     """
-    sets, layout = _taller_sets(syntax.sets, one.layout.block[1]), _taller(one.layout)
+    layout = _taller(one.layout)
+    sets = resized(syntax.sets, layout.width, layout.height)
     own = one.own._replace(sps=one.own.sps._replace(layout=layout))
     slices = [replace(one, layout=layout, own=own)]
     return decoded(syntax, sets, slices, lambda one: one.nal + LIKELY_JUNK, strict=True)
@@ -107,8 +106,3 @@ def _with_spare_row(syntax: Syntax, one: Slice) -> Decoded | None:
 
 def _taller(layout: Layout) -> Layout:
     return replace(layout, height=layout.height + layout.block[1])
-
-
-@functools.lru_cache(maxsize=4)
-def _taller_sets(sets: tuple[bytes, ...], rows: int) -> tuple[bytes, ...]:
-    return tuple(taller(nal, rows) if unit_type(nal) == SPS else nal for nal in sets)

@@ -12,7 +12,7 @@ from blockmend.formats.nal.syntax import CHROMA_STEPS, LARGEST_SIDE, Layout
 References = tuple[tuple[int, bool], ...]
 """How far off in order each picture is, and whether it is used: earlier ones first, near to far."""
 MOST_REFERENCES = 16
-_PROFILE_BITS, _LEVEL_BITS = 88, 8
+_SPS, _PROFILE_BITS, _LEVEL_BITS = 33, 88, 8
 
 
 class Sps(NamedTuple):
@@ -114,16 +114,22 @@ def read_sps(nal: bytes) -> Sps:
     )  # fmt: skip
 
 
-def taller(nal: bytes, rows: int) -> bytes:
-    """A sequence parameter set for pictures with so many more rows of pixels."""
+@functools.lru_cache(maxsize=4)
+def resized(sets: tuple[bytes, ...], width: int, height: int) -> tuple[bytes, ...]:
+    """The same parameter sets, for pictures of another size and with no cropping."""
+    return tuple(_resized(a, width, height) if a[0] >> 1 == _SPS else a for a in sets)
+
+
+def _resized(nal: bytes, width: int, height: int) -> bytes:
     bits = Bits(nal[2:])
     _skip_profiles(bits, bits.take(8) >> 1 & 7)
     bits.golomb()
     bits.take(bits.golomb() == 3)
-    bits.golomb()
-    before, height = bits.since(0), bits.golomb()
+    before = bits.since(0)
+    bits.skip_golombs(2)
+    bits.skip_golombs(4 * bits.flag())
     rest = bits.text[bits.at :].rstrip("0")[:-1]
-    return nal[:2] + escaped(closed(before + golomb(height + rows) + rest))
+    return nal[:2] + escaped(closed(before + golomb(width) + golomb(height) + "0" + rest))
 
 
 def _skip_profiles(bits: Bits, layers: int) -> None:
