@@ -1,6 +1,6 @@
 """The figures for JPEG 2000. Needs opj_compress and OpenCV.
 
-python benchmarks/jpeg2000.py DATA [tiles] [packets] [speed] [--every N] [--method NAME]
+python benchmarks/jpeg2000.py DATA [tiles] [packets] [bits] [speed] [--every N] [--method NAME]
 """
 
 import argparse
@@ -23,6 +23,7 @@ from blockmend.concealment.published.lifting import analyse, low_band_shapes, sy
 from blockmend.concealment.published.subbands import conceal_subbands
 from blockmend.core.limits import MAX_PIXELS
 from blockmend.evaluation.metrics import psnr
+from blockmend.formats.jpeg2000.packets import LENGTH, OFFSET
 from blockmend.formats.jpeg2000.rebuild import rebuild
 from blockmend.formats.jpeg2000.tiles import Survey, survey
 
@@ -33,6 +34,8 @@ PACKET_LAYOUTS = {
     "256x256 tiles": "-t 256,256 -c [64,64] -b 32,32",
     "one tile": "-c [32,32],[32,32],[32,32],[32,32],[16,16],[8,8] -b 16,16",
 }
+CHECKS = {"none": 0, "symbols": 32, "one termination": 16, "each pass, and symbols": 52}
+FLIPS = 8
 TO_RGB = np.array([[1, 0, 1.402], [1, -0.34413, -0.71414], [1, 1.772, 0]])
 
 
@@ -97,6 +100,27 @@ def packets(pictures: list[Path], method: str) -> None:
         print(f"  {name}:", " / ".join(f"{score:.2f}" for score in np.mean(scores, axis=0)), "dB")
 
 
+def bits(pictures: list[Path], method: str) -> None:
+    print("one wrong bit in coded data: found / dB of OpenJPEG / of blockmend / time of check")
+    for name, switches in CHECKS.items():
+        rng, rows = np.random.default_rng(0), []
+        for picture in pictures:
+            file = compressed(picture, f"-I -r 10 -M {switches}")
+            original = np.asarray(Image.open(picture).convert("RGB"))
+            pieces = survey(file, MAX_PIXELS).tiles[0].salvage.pieces
+            coded = np.concatenate([np.arange(a, a + b) for a, b in pieces[:, [OFFSET, LENGTH]]])
+            cost = seconds(blockmend.check, file) / seconds(imagecodecs.jpeg2k_decode, file)
+            for at in rng.choice(coded, FLIPS):
+                harmed = file[:at] + bytes([file[at] ^ 1 << rng.integers(8)]) + file[at + 1 :]
+                result = blockmend.repair(harmed, method=method)
+                both = (
+                    psnr(original, a) for a in (imagecodecs.jpeg2k_decode(harmed), result.image)
+                )
+                rows.append((result.status == "damaged", *both, cost))
+        found, theirs, ours, cost = np.mean(rows, axis=0)
+        print(f"  {name}: {found:.0%} of {len(rows)} / {theirs:.1f} / {ours:.1f} / {cost:.1f}")
+
+
 def seconds(work: Callable[..., object], *arguments: object) -> float:
     start = time.process_time()
     work(*arguments)
@@ -127,7 +151,7 @@ def speed(pictures: list[Path], method: str) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (tiles, packets, speed)}
+    parts = {part.__name__: part for part in (tiles, packets, bits, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a folder that holds kodak/")
     parser.add_argument("parts", nargs="*", default=list(parts))

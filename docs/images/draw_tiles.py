@@ -1,4 +1,4 @@
-"""Draws the pictures of TIFF and PNG in docs/tiles.md.
+"""Draws the pictures of HEIC, TIFF and PNG in docs/tiles.md.
 
     PYTHONPATH=tests python docs/images/draw_tiles.py
 
@@ -9,6 +9,7 @@ CC0).
 import contextlib
 import io
 
+import heic_samples
 import numpy as np
 import tifffile
 from draw_before_after import draw
@@ -36,6 +37,14 @@ def tile_by_tile(file: bytes) -> np.ndarray:
     return picture
 
 
+def heic() -> None:
+    file = heic_samples.heic(data.astronaut()[:384, 40:424], thumbnails=[64])
+    noise = np.random.default_rng(0).bytes(256)
+    for tile, share in ((0, 0.4), (5, 0.6), (7, 0.5)):
+        file = heic_samples.overwritten(file, heic_samples.inside(file, tile, share), noise)
+    draw("heic.jpg", panels("Three faults, in libheif", heic_samples.libheif(file), file))
+
+
 def tiles() -> None:
     file = tiff(data.coffee()[8:392, 110:494], compression="lzw", predictor=True, tile=(128, 128))
     file = harmed(harmed(file, inside(file, 1), "overwritten", 512), inside(file, 5), "cut", 4096)
@@ -51,5 +60,6 @@ def rows() -> None:
 
 if __name__ == "__main__":
     ImageFile.LOAD_TRUNCATED_IMAGES = True
+    heic()
     tiles()
     rows()

@@ -165,14 +165,15 @@ class Survivor:
             kind, cause = "corrupt", "the data is garbled"
         if not tile.slices or not box.area or tile.is_whole:
             return Loss.below(part, box.shape[0] * tile.is_whole, kind, cause, byte)
-        blocks = self._lost_blocks(number, tile, is_cut)
-        if len(tile.slices) == 1:
-            self._resume(number, tile, blocks)
+        blocks, fewer = self._lost_blocks(number, tile, is_cut)
+        if len(tile.slices) == 1 and self._resume(number, tile, fewer):
+            blocks = fewer
         lost = self._lost_pixels(tile, blocks)
         return Loss(part, self.cut_to_box(number, lost), kind, cause, byte)
 
-    def _lost_blocks(self, number: int, tile: Tile, is_cut: bool) -> Bools:
-        lost = np.ones(tile.coding.layout.blocks, bool)
+    def _lost_blocks(self, number: int, tile: Tile, is_cut: bool) -> list[Bools]:
+        """Those that may be wrong, and those that likely are."""
+        losts = [np.ones(tile.coding.layout.blocks, bool) for _ in range(2)]
 
         @functools.cache
         def nats() -> Array:
@@ -180,16 +181,13 @@ class Survivor:
             return in_order(self._wrongness(number, planes), tile.slices[0])
 
         for first, sure, possible in tile.stretches():
-            if possible > sure:
-                sure += evidence.sound_count(
-                    nats()[sure:possible],
-                    is_cut=is_cut,
-                    has_wavefronts=bool(tile.slices[0].entries),
-                )
-            lost[first:sure] = False
-        return in_picture(lost, tile.slices[0])
+            doubtful = nats()[sure:possible] if possible > sure else np.zeros(0, np.float32)
+            for lost, is_bold in zip(losts, (False, True), strict=True):
+                count = evidence.sound_count(doubtful, is_cut=is_cut, is_bold=is_bold)
+                lost[first : sure + count] = False
+        return [in_picture(lost, tile.slices[0]) for lost in losts]
 
-    def _resume(self, number: int, tile: Tile, lost: Bools) -> None:
+    def _resume(self, number: int, tile: Tile, lost: Bools) -> bool:
         """Take the blocks left of the fault out of `lost`, in the rows below it that look sound."""
         row, most = divmod(int(lost.argmax()), lost.shape[1])
         for columns in range(most, max(most - NARROWINGS, 0), -1) if row + 1 < len(lost) else ():
@@ -199,7 +197,7 @@ class Survivor:
             for plane, own in zip(planes, left, strict=True):
                 plane[:, : own.shape[1]] = own
             nats = self._wrongness(number, planes)[row:, :columns]
-            count = evidence.sound_count(nats[1:].ravel(), is_cut=True, has_wavefronts=True)
+            count = evidence.sound_count(nats[1:].ravel(), is_cut=True, is_bold=True)
             end = 1 + count // columns
             # A wrong block that was taken for sound shows in those below it.
             if end < 2 or max(nats[1:end].mean(), nats[:ROWS_BELOW, -1].mean()) > SOUND_NATS:
@@ -207,7 +205,8 @@ class Survivor:
             if left := left_part(tile, columns):
                 lost[row, columns:], lost[row + 1 : row + end, :columns] = True, False
                 self._resumed[number] = (row + 1) * tile.coding.layout.block[1] - FILTER_REACH, left
-                return
+                return True
+        return False
 
     def _wrongness(self, number: int, planes: list[Array]) -> Array:
         layout, guide = self.tiles[number].coding.layout, self.guide

@@ -140,10 +140,7 @@ def _entries(packets: list[Packet]) -> list[_Entry]:
 
 
 def _unsent_end(payloads: bytes, entry: _Entry, coding: Coding) -> bytes:
-    """The reference encoder drops what of its last code does not fit into the last packet.
-
-    That happens to about one picture in ten with packets of 64 bytes.
-    """
+    """The reference encoder drops what of its last code does not fit into the last packet."""
     own, due, lengths = payloads[entry.start // 8 :], entry.next_mcu - entry.mcu, {}
     for ending in (b"", *_ENDINGS):
         starts, stops, dues = np.array([[0], [8 * len(own + ending)], [due]])

@@ -14,8 +14,8 @@ _BLIND = 2.3, 1.0, -1.8
 _GUIDED = 1.9, 0.1, 2.3, 0.55, -1.8, -2.6
 MOST_NATS_OF_A_BLOCK = 3
 # Of the starts that are so near to the likeliest, the first is taken: a fill does less harm.
-# With wavefronts, each block too few costs a column of blocks below it.
-CAUTION_NATS, WAVEFRONT_CAUTION_NATS = 4, 1
+# A bold guess is for wavefronts, where the rows below put it to the test.
+CAUTION_NATS, BOLD_CAUTION_NATS = 4, 1
 # Where the data just stops, it is very likely right up to there.
 CLEAN_CUT_NATS = 12
 # In levels of 8 bits: smaller steps are noise.
@@ -50,10 +50,10 @@ def wrongness(pixels: Array, guide: Array | None, white: int, side: int) -> Floa
     return np.asarray(nats.clip(-MOST_NATS_OF_A_BLOCK, MOST_NATS_OF_A_BLOCK), np.float32)
 
 
-def sound_count(nats: Floats, *, is_cut: bool, has_wavefronts: bool) -> int:
+def sound_count(nats: Floats, *, is_cut: bool, is_bold: bool) -> int:
     """How many of these blocks, in the order of decoding, come before the fault."""
     odds = np.append(np.cumsum(nats[::-1])[::-1], CLEAN_CUT_NATS * is_cut)
-    caution = WAVEFRONT_CAUTION_NATS if has_wavefronts else CAUTION_NATS
+    caution = BOLD_CAUTION_NATS if is_bold else CAUTION_NATS
     return int((odds >= odds.max() - caution).argmax())
 
 

@@ -15,7 +15,8 @@ from blockmend.formats.nal.decoder import Decoder
 from blockmend.formats.nal.hevc_sets import resized
 from blockmend.formats.nal.probing import untouched
 
-LEADING_BLOCKS = 2
+# Those two, and two more by which a fault may have been placed too late.
+LEAST_COLUMNS = 4
 # FFmpeg would take these for the end of the unit.
 _FORBIDDEN = re.compile(rb"\0\0+[\0-\2]")
 
@@ -26,7 +27,7 @@ def left_part(tile: Tile, columns: int, *, filters: bool = True) -> list[Array] 
     nal = tile.data[tile.coding.length_bytes :]
     has_rows = len(one.entries) == layout.grid[0] - 1 > 0 and one.entries[-1] < len(nal)
     is_plain = not one.scan and layout.shown[:2] == (0, 0) and nal.startswith(one.nal)
-    if not has_rows or not is_plain or columns < LEADING_BLOCKS:
+    if not has_rows or not is_plain or columns < LEAST_COLUMNS:
         return None
     nal = _FORBIDDEN.sub(lambda match: b"\4" * len(match[0]), nal)
     width = columns * layout.block[0]
