@@ -1,11 +1,11 @@
 # Each target sets up .venv first, so Python 3.11 and make are all that a fresh clone needs.
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 # Each file of tests stays in one process, which then compiles only the kernels that it needs.
 PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: serve demo test lint field cluster fuzz
+.PHONY: serve demo test lint docs field cluster fuzz
 
 demo: $(VENV)/.has-blockmend
 	$(BIN)/blockmend repair examples/damaged.jpg -o demo/repaired.jpg --mask-out demo/invented.png --force
@@ -26,6 +26,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.has-dev
+	$(BIN)/mkdocs build
+
 field: $(VENV)/.has-test
 	$(BIN)/pytest $(PARALLEL) -m field
 
@@ -35,14 +38,14 @@ cluster: $(VENV)/.has-dev
 fuzz: $(VENV)/.has-test
 	$(BIN)/python -m fuzz
 
-$(BIN)/pip:
+$(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-blockmend: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-blockmend: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/.has-video $(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-video $(VENV)/.has-test $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@ $(VENV)/.has-blockmend

@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/methods.md and docs/research.md, from scikit-image's samples."""
+"""Draws the pictures of docs/concealment.md and docs/research.md, from scikit-image's samples."""
 
 from pathlib import Path
 

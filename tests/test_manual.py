@@ -16,7 +16,7 @@ from blockmend.channel import loss_mask
 from blockmend.cli.app import run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^```python\n(?P<code>[^`]*)```|^(?:\$ |    )?blockmend (?P<words>.*)", re.M)
 COMMANDS = "repair check conceal receive methods damage compare compress decompress"
 # These wait for another machine. The tests of `receive` and of the cluster run them.

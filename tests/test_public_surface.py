@@ -1,9 +1,11 @@
 """What users may rely on. Adding to it passes; a failure here means that their programs break."""
 
+import doctest
 import importlib
 import inspect
 import io
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -139,3 +141,16 @@ def test_json_keeps_its_fields(line, tmp_path, monkeypatch, capsys):
     record = json.loads(capsys.readouterr().out.splitlines()[0])
     assert record.keys() >= set(FIELDS[line].split())
     assert all(finding.keys() >= set(FINDING.split()) for finding in record.get("findings", ()))
+
+
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if not name.endswith("Plugin")])
+def test_each_function_has_an_example_that_holds(name, tmp_path, monkeypatch):
+    module, _, own = f"blockmend.{name}".rpartition(".")
+    function = getattr(importlib.import_module(module), own)
+    text = inspect.getdoc(function)
+    assert "Examples\n--------\n>>> " in text
+    assert "Parameters\n----------" in text or not inspect.signature(function).parameters
+    shutil.copytree(Path(__file__).parents[1] / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(text, dict(function.__globals__), name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0

@@ -15,7 +15,28 @@ LONGEST_BURST = 1_000_000
 
 
 def flip_bits(data: bytes, count: int = 1, *, seed: int = 0, spare: int | None = None) -> bytes:
-    """Invert `count` different bits."""
+    """Invert `count` different bits.
+
+    Parameters
+    ----------
+    data : bytes
+        A whole file.
+    count : int
+    seed : int
+        The same seed gives the same damage.
+    spare : int, optional
+        How many bytes at the start to leave alone. By default, a JPEG's header.
+
+    Returns
+    -------
+    bytes
+        The damaged file.
+
+    Examples
+    --------
+    >>> sum(map(int.bit_count, flip_bits(bytes(100), 5, spare=0)))
+    5
+    """
     head, body = _split(data, spare)
     count = whole("the number of bits to flip", count, 0, 8 * len(body))
     bits = _generator(seed, "flip").choice(8 * len(body), count, replace=False)
@@ -33,7 +54,32 @@ def drop_packets(
     seed: int = 0,
     spare: int | None = None,
 ) -> bytes:
-    """Cut out packets of `size` bytes, as a two-state channel loses them. The file shrinks."""
+    """Cut out packets of `size` bytes, as a two-state channel loses them. The file shrinks.
+
+    Parameters
+    ----------
+    data : bytes
+        A whole file.
+    rate : float
+        The share of packets that is lost, on average.
+    size : int
+    burst : float
+        Packets lost in a row, on average.
+    seed : int
+        The same seed gives the same damage.
+    spare : int, optional
+        How many bytes at the start to leave alone. By default, a JPEG's header.
+
+    Returns
+    -------
+    bytes
+        The damaged file.
+
+    Examples
+    --------
+    >>> len(drop_packets(bytes(1000), 0.5, size=100, spare=0)) % 100
+    0
+    """
     head, body = _split(data, spare)
     size, rate = whole("the packet size", size, 1), number("the share of packets", rate, 0, 1)
     starts = range(0, len(body), size)
@@ -46,7 +92,28 @@ def drop_packets(
 def zero_stretches(
     data: bytes, count: int = 1, *, size: int = 512, seed: int = 0, spare: int | None = None
 ) -> bytes:
-    """Overwrite `count` stretches of `size` bytes, which do not overlap, with zeros."""
+    """Overwrite `count` stretches of `size` bytes, which do not overlap, with zeros.
+
+    Parameters
+    ----------
+    data : bytes
+        A whole file.
+    count, size : int
+    seed : int
+        The same seed gives the same damage.
+    spare : int, optional
+        How many bytes at the start to leave alone. By default, a JPEG's header.
+
+    Returns
+    -------
+    bytes
+        The damaged file.
+
+    Examples
+    --------
+    >>> zero_stretches(b"x" * 100, 2, size=10, spare=0).count(0)
+    20
+    """
     head, body = _split(data, spare)
     size = whole("the stretch size", size, 1)
     count = whole(f"the number of {size}-byte stretches", count, 0, len(body) // size)
@@ -58,7 +125,26 @@ def zero_stretches(
 
 
 def cut_tail(data: bytes, share: float = 0.25, *, spare: int | None = None) -> bytes:
-    """Remove that share of the bytes from the end."""
+    """Remove that share of the bytes from the end.
+
+    Parameters
+    ----------
+    data : bytes
+        A whole file.
+    share : float
+    spare : int, optional
+        How many bytes at the start to leave alone. By default, a JPEG's header.
+
+    Returns
+    -------
+    bytes
+        The damaged file.
+
+    Examples
+    --------
+    >>> cut_tail(b"abcdefgh", 0.25, spare=0)
+    b'abcdef'
+    """
     head, body = _split(data, spare)
     return head + body[: round(len(body) * (1 - number("the share to cut", share, 0, 1)))]
 

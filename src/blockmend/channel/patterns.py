@@ -48,6 +48,11 @@ def loss_mask(
     -------
     ndarray
         (H, W) bool, true where lost.
+
+    Examples
+    --------
+    >>> float(loss_mask((80, 80), rate=0.25).mean())
+    0.25
     """
     if np.ndim(shape) != 1 or len(shape) < 2:
         raise ArgumentError("shape must be the picture's (height, width)")

@@ -46,6 +46,18 @@ def compress(
     flatten : bool
         Accept the loss of transparency, of more than 8 bits, of CMYK and of further frames.
         Floats are then taken to run from 0 to 1.
+
+    Returns
+    -------
+    bytes
+        The file.
+
+    Examples
+    --------
+    >>> import blockmend
+    >>> from skimage.data import camera
+    >>> len(blockmend.compress(camera()[:128, :128], size=1500)) <= 1500
+    True
     """
     request = Request(scheme, quality, size, qp, remove)
     with naming(path_of(cast(Source, image)) if original.is_source(image) else None):
@@ -90,6 +102,13 @@ def decompress(
     -------
     ndarray
         uint8 (H, W) or (H, W, 3), not rotated. A CMYK JPEG gives its four inks, not restored.
+
+    Examples
+    --------
+    >>> import blockmend
+    >>> from skimage.data import camera
+    >>> blockmend.decompress(blockmend.compress(camera()[:64, :96])).shape
+    (64, 96)
     """
     with naming(path_of(data)):
         rebuilt = receive(read_source(data), scheme, max_pixels)

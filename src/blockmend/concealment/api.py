@@ -58,6 +58,15 @@ def conceal(
     ndarray
         A new array of the same shape and type. Received pixels come back exactly, and what lay
         under the mask never affects the result.
+
+    Examples
+    --------
+    >>> import blockmend
+    >>> import numpy as np
+    >>> image = np.full((32, 32), 90, np.uint8)
+    >>> image[8:16, 8:16] = 0
+    >>> int(blockmend.conceal(image, image == 0)[12, 12])
+    90
     """
     fill = _load(method, parameters)
     original = checked_image(image)

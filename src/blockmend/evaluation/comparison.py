@@ -79,6 +79,18 @@ def compare(
         `function(image, mask)` that return the filled picture. By default, all that can run.
     patterns, rates, block, seed
         As for `blockmend.channel.loss_mask`.
+
+    Returns
+    -------
+    list of Score
+        One for each picture, pattern, rate and method.
+
+    Examples
+    --------
+    >>> from skimage.data import camera
+    >>> scores = compare({"man": camera()[:64, :64]}, ["fast", "h264"], rates=[0.1])
+    >>> [score.method for score in scores]
+    ['fast', 'h264']
     """
     if not isinstance(images, Mapping):
         raise ArgumentError('images must map names to arrays, such as {"cat": array}')

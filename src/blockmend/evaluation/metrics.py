@@ -26,7 +26,26 @@ def peak_of(original: Array) -> float:
 
 
 def psnr(original: ArrayLike, result: ArrayLike, mask: ArrayLike | None = None) -> float:
-    """Peak signal-to-noise ratio in dB over all channels: of the whole, or where `mask` is set."""
+    """Peak signal-to-noise ratio in dB over all channels: of the whole, or where `mask` is set.
+
+    Parameters
+    ----------
+    original, result : ndarray
+        Of one shape and type.
+    mask : ndarray, optional
+        Nonzero where pixels count.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> black = np.zeros((8, 8), np.uint8)
+    >>> round(psnr(black, black + 1), 2)
+    48.13
+    """
     original, result = _pair(original, result)
     errors = np.subtract(original, result, dtype=np.float64) / peak_of(original)
     if mask is not None:
@@ -40,7 +59,24 @@ def psnr(original: ArrayLike, result: ArrayLike, mask: ArrayLike | None = None) 
 
 
 def ssim(original: ArrayLike, result: ArrayLike) -> float:
-    """Structural similarity with the Gaussian window of Wang et al. (2004), over all channels."""
+    """Structural similarity with the Gaussian window of Wang et al. (2004), over all channels.
+
+    Parameters
+    ----------
+    original, result : ndarray
+        Of one shape and type.
+
+    Returns
+    -------
+    float
+        1 for equal pictures.
+
+    Examples
+    --------
+    >>> from skimage.data import camera
+    >>> ssim(camera(), camera())
+    1.0
+    """
     from skimage.metrics import structural_similarity
 
     original, result = _pair(original, result)
@@ -64,6 +100,21 @@ def no_reference_score(channel: ArrayLike) -> float:
 
     It sees blocking and blur alone, and runs from about 1 to 10; higher is better. It is NaN for
     a picture too flat to have one.
+
+    Parameters
+    ----------
+    channel : ndarray
+        At least 16x16.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from skimage.data import camera
+    >>> 8 < no_reference_score(camera()) < 11
+    True
     """
     samples, _ = _pair(channel, channel)
     if samples.ndim != 2 or min(samples.shape) < 2 * JPEG_BLOCK:

@@ -34,6 +34,12 @@ def load(
     -------
     PIL.Image.Image
         With `info["blockmend"]` if it was mended.
+
+    Examples
+    --------
+    >>> image = load("examples/damaged.jpg")
+    >>> image.size, image.info["blockmend"]["status"]
+    ((600, 400), 'damaged')
     """
     methods.find(method)
     data, path = read_source(source), path_of(source)

@@ -35,7 +35,16 @@ class Plugin(PillowPlugin):
 
 
 def register() -> None:
-    """Make `plugin="blockmend"` known, and the first choice for names that end as JPEGs do."""
+    """Make `plugin="blockmend"` known, and the first choice for names that end as JPEGs do.
+
+    Examples
+    --------
+    >>> import imageio.v3 as iio
+    >>> register()
+    >>> iio.imread("examples/damaged.jpg", plugin="blockmend").shape
+    (400, 600, 3)
+    >>> unregister()
+    """
     unregister()
     known_plugins[_NAME] = PluginConfig(_NAME, Plugin.__name__, __name__)
     for priority in _priorities():
@@ -43,7 +52,15 @@ def register() -> None:
 
 
 def unregister() -> None:
-    """Undo `register`."""
+    """Undo `register`.
+
+    Examples
+    --------
+    >>> from imageio.config import known_plugins
+    >>> unregister()
+    >>> "blockmend" in known_plugins
+    False
+    """
     for priority in _priorities():
         with contextlib.suppress(ValueError):
             priority.remove(_NAME)

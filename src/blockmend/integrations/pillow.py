@@ -24,6 +24,19 @@ def register(*, method: str = "auto") -> None:
     """From now on, `Image.open` mends a damaged JPEG and says so in `image.info["blockmend"]`.
 
     Any other file, and one that is past help, is left to Pillow.
+
+    Parameters
+    ----------
+    method : str
+        A name that `blockmend methods` lists.
+
+    Examples
+    --------
+    >>> from PIL import Image
+    >>> register()
+    >>> Image.open("examples/damaged.jpg").info["blockmend"]["status"]
+    'damaged'
+    >>> unregister()
     """
     global _displaced
     filler(method)
@@ -36,7 +49,16 @@ def register(*, method: str = "auto") -> None:
 
 
 def unregister() -> None:
-    """Undo `register`."""
+    """Undo `register`.
+
+    Examples
+    --------
+    >>> from PIL import Image
+    >>> unregister()
+    >>> with Image.open("examples/damaged.jpg") as image:
+    ...     "blockmend" in image.info
+    False
+    """
     global _displaced
     with _lock:
         if _displaced:

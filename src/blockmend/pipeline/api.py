@@ -57,6 +57,14 @@ def repair(
     -------
     Result
         Of the first picture, with a finding if the file holds more.
+
+    Examples
+    --------
+    >>> import blockmend
+    >>> result = blockmend.repair("examples/damaged.jpg")
+    >>> result.status, result.image.shape
+    ('damaged', (400, 600, 3))
+    >>> notes = result.save("mended.jpg")
     """
     origin, pictures = _pictures(source, method, reference, copies, max_pixels, crop, tidy)
     with naming(origin.path), contextlib.closing(pictures):
@@ -77,7 +85,24 @@ def repair_all(
     crop: bool = False,
     tidy: bool = False,
 ) -> Iterator[Result]:
-    """Like `repair`, with a result for each picture of the file, each mended when asked for."""
+    """Like `repair`, with a result for each picture of the file, each mended when asked for.
+
+    Parameters
+    ----------
+    source, method, reference, copies, max_pixels, crop, tidy
+        As for `repair`.
+
+    Returns
+    -------
+    iterator of Result
+        For the pictures of a capture, the pages of a TIFF or the frames of a video.
+
+    Examples
+    --------
+    >>> import blockmend
+    >>> [result.format for result in blockmend.repair_all("examples/damaged.jpg")]
+    ['jpeg']
+    """
     origin, pictures = _pictures(source, method, reference, copies, max_pixels, crop, tidy)
 
     def results() -> Iterator[Result]:
@@ -94,9 +119,26 @@ def check(
     copies: Iterable[Source] = (),
     max_pixels: int = MAX_PIXELS,
 ) -> Verdict:
-    """Say whether a file is damaged, and where, with no concealment. Arguments as for `repair`.
+    """Say whether a file is damaged, and where, with no concealment.
 
     A file of several pictures has the status of its worst, and the findings of all.
+
+    Parameters
+    ----------
+    source, reference, copies, max_pixels
+        As for `repair`.
+
+    Returns
+    -------
+    Verdict
+        With `status`, `findings` and `format`.
+
+    Examples
+    --------
+    >>> import blockmend
+    >>> verdict = blockmend.check("examples/damaged.jpg")
+    >>> verdict.status, verdict.findings[-1].kind
+    ('damaged', 'missing')
     """
     origin, options, stream = _gather(source, reference, copies, max_pixels)
     if stream:

@@ -22,7 +22,25 @@ LEGEND_ROWS = 24
 
 
 def comparison_page(scores: Sequence[Score]) -> str:
-    """The page for the scores that `blockmend.evaluation.compare` returned."""
+    """The page for the scores that `blockmend.evaluation.compare` returned.
+
+    Parameters
+    ----------
+    scores : sequence of Score
+
+    Returns
+    -------
+    str
+        HTML that needs no other file.
+
+    Examples
+    --------
+    >>> from blockmend.evaluation import compare
+    >>> from skimage.data import camera
+    >>> scores = compare({"man": camera()[:64, :64]}, ["fast", "h264"], rates=[0.1])
+    >>> "h264" in comparison_page(scores)
+    True
+    """
     if not scores:
         raise ArgumentError("there are no scores to show")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)

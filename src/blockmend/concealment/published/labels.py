@@ -30,6 +30,25 @@ def receiver_labels(
     """True for each lost block that `structure-texture` takes for texture.
 
     The shape is (block rows, block columns), with a channel axis if channels lost different pixels.
+
+    Parameters
+    ----------
+    image, mask : ndarray
+        As for `blockmend.conceal`.
+    block, density, boundary, saddles
+        As for the method `structure-texture`.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> from blockmend.channel import loss_mask
+    >>> from skimage.data import camera
+    >>> image = camera()[:64, :96]
+    >>> receiver_labels(image, loss_mask(image.shape)).shape
+    (8, 12)
     """
     damaged = _damaged(image, mask, block)
     lost = np.dstack([covering_blocks(plane, block) for plane in damaged.lost.transpose(2, 0, 1)])
@@ -42,6 +61,25 @@ def sender_labels(image: ArrayLike, *, block: int = 8, by: str = "coarseness") -
 
     By "coarseness", the receiver's rule also sees the block itself. By "error", both fills are
     tried on each block, and the bit names the closer.
+
+    Parameters
+    ----------
+    image : ndarray
+    block : int
+        8 or 16.
+    by : str
+        "coarseness" or "error".
+
+    Returns
+    -------
+    ndarray
+        (block rows, block columns), true for texture.
+
+    Examples
+    --------
+    >>> from skimage.data import camera
+    >>> sender_labels(camera()[:64, :96], block=16).shape
+    (4, 6)
     """
     damaged = _damaged(image, np.zeros(np.shape(image)[:2], bool), block)
     labels = label(damaged, Rule())[..., 0]
@@ -59,7 +97,28 @@ def sender_labels(image: ArrayLike, *, block: int = 8, by: str = "coarseness") -
 
 
 def draw_labels(image: ArrayLike, mask: ArrayLike, labels: ArrayLike, *, block: int = 8) -> Array:
-    """The picture in 8-bit grey as RGB, with lost texture orange and lost structure blue."""
+    """The picture in 8-bit grey as RGB, with lost texture orange and lost structure blue.
+
+    Parameters
+    ----------
+    image, mask : ndarray
+        As for `blockmend.conceal`.
+    labels : ndarray
+        From `receiver_labels` or `sender_labels`.
+    block : int
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> from blockmend.channel import loss_mask
+    >>> from skimage.data import camera
+    >>> image = camera()[:64, :96]
+    >>> draw_labels(image, loss_mask(image.shape), sender_labels(image)).shape
+    (64, 96, 3)
+    """
     damaged = _damaged(image, mask, block)
     lost = np.asarray(damaged.lost.any(2))
     texture = np.asarray(np.atleast_3d(np.asarray(labels) != 0).any(2))

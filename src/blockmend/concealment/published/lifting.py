@@ -19,7 +19,26 @@ def low_band_shapes(shape: tuple[int, ...], levels: int) -> list[tuple[int, int]
 
 
 def analyse(pixels: Array, levels: int) -> Array:
-    """Packed subbands of the first two axes, with symmetric extension."""
+    """Packed subbands of the first two axes, with symmetric extension.
+
+    Parameters
+    ----------
+    pixels : ndarray
+    levels : int
+        How many times the low band is split.
+
+    Returns
+    -------
+    ndarray
+        Of the 9/7 transform, in float64, with the low band at the top left.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> bands = analyse(np.ones((16, 16)), levels=1)
+    >>> bool(np.allclose(bands[8:], 0))
+    True
+    """
     bands = np.array(pixels, np.float64)
     for height, width in low_band_shapes(bands.shape, levels)[:-1]:
         _split(bands[:height, :width])
@@ -28,7 +47,24 @@ def analyse(pixels: Array, levels: int) -> Array:
 
 
 def synthesise(bands: Array, levels: int) -> Array:
-    """The inverse of `analyse`."""
+    """The inverse of `analyse`.
+
+    Parameters
+    ----------
+    bands : ndarray
+    levels : int
+        How many times the low band is split.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> bool(np.allclose(synthesise(analyse(np.eye(16), 2), 2), np.eye(16)))
+    True
+    """
     pixels = np.array(bands, np.float64)
     for height, width in reversed(low_band_shapes(pixels.shape, levels)[:-1]):
         _merge(pixels[:height, :width].swapaxes(0, 1))

@@ -50,6 +50,15 @@ def conceal_subbands(
     -------
     ndarray
         New float64 subbands; received coefficients are unchanged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from blockmend.concealment.published.subbands import analyse
+    >>> bands, lost = analyse(np.ones((64, 64)), 1), np.zeros((64, 64), bool)
+    >>> lost[48:, 48:] = True
+    >>> bool(np.allclose(conceal_subbands(bands + 99 * lost, lost, levels=1), bands))
+    True
     """
     values, lost = np.asarray(bands), np.asarray(mask) != 0
     if values.ndim != 2 or values.dtype.kind not in "uif" or lost.shape != values.shape:

@@ -35,6 +35,15 @@ def conceal_video(
     iterator of ndarray
         A new array for each frame, of the same shape and type. Received pixels come back exactly,
         and what lay under a mask never affects the result.
+
+    Examples
+    --------
+    >>> import blockmend
+    >>> import numpy as np
+    >>> frames = np.full((3, 32, 32), 90, np.uint8)
+    >>> frames[1, :16] = 0
+    >>> [int(frame[0, 0]) for frame in blockmend.conceal_video(frames, frames == 0)]
+    [90, 90, 90]
     """
     registry.require(method)
     for name, given in (("frames", frames), ("masks", masks)):
