@@ -128,13 +128,13 @@ def _mended(page: Page, gone: Loss, received: Received, fill: Filler) -> Harm:
         mended = received.mend(fill)
         data = _as_part(page, mended.encode()) if mended.encode else b""
         if (pixels := decoded(page, gone.part.number, data)) is not None:
-            return Harm(
-                replace(gone, lost=np.zeros((height, width), bool)),
-                pixels[:height, :width],
-                marked=mended.mask()[:height, :width],
-                adjusted=mended.adjusted()[:height, :width] if mended.adjusted else None,
-                data=data,
-            )
+            loss = replace(gone, lost=np.zeros((height, width), bool))
+            mask = mended.mask()[:height, :width]
+            harm = Harm(loss, pixels[:height, :width], marked=mask)
+            if not is_sound(page, gone.part.number, data):
+                return replace(harm, adjusted=~mask)  # It is encoded anew.
+            adjusted = mended.adjusted()[:height, :width] if mended.adjusted else None
+            return replace(harm, adjusted=adjusted, data=data)
     return Harm(gone)
 
 
