@@ -12,6 +12,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+import stopped_runs
 from PIL import Image
 from skimage import data
 
@@ -107,6 +108,19 @@ def test_every_file_is_reported_once_though_a_worker_is_killed(capsys):
         assert record["output"] == (record["path"].replace("card", "out") if content else None)
     assert len(list(Path("out/deep").iterdir())) == 300
     assert Path("r.html").read_text().count('"after":') == 30
+
+
+@pytest.mark.cluster
+def test_a_run_that_was_killed_is_taken_up():
+    stopped_runs.fill_card()
+    with a_cluster(1) as (address, client, _, _):
+        stopped_runs.kill_half_way("--scheduler", address)
+        wait_until(
+            lambda: (
+                not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+            )
+        )
+        stopped_runs.assert_a_second_run_completes_it("--scheduler", address)
 
 
 @pytest.mark.cluster
