@@ -15,7 +15,7 @@ from PIL import Image
 from blockmend.formats.jpeg.codec.frame import ZIGZAG
 from blockmend.formats.jpeg.codec.huffman import AC, DC, STANDARD
 from blockmend.formats.ssdv.packet import SAMPLING, Identity
-from blockmend.formats.ssdv.scan import quantisers
+from blockmend.formats.ssdv.scan import quantisers, steps_at
 
 N0CALL = sum(digit * 40**place for place, digit in enumerate((27, 1, 16, 14, 25, 25))).to_bytes(4)
 PAYLOAD_BYTES = {"normal": -51, "nofec": -19}
@@ -39,6 +39,16 @@ def as_jpeg(pixels, sampling=0, quality=4):
         file := io.BytesIO(), "JPEG", qtables=tables, subsampling=subsampling
     )
     return file.getvalue()
+
+
+def requantised(jpeg, quality):
+    """The blocks of a colour JPEG as SSDV rounds them for a level: halves away from 0."""
+    file = Image.open(io.BytesIO(jpeg))
+    planes = []
+    for plane, layer, steps in zip(coefficients(jpeg), file.layer, steps_at(quality), strict=True):
+        ratios = (file.quantization[layer[3]] / steps[np.argsort(ZIGZAG)]).reshape(8, 8)
+        planes.append(np.trunc(plane * ratios + np.sign(plane) / 2).astype(int))
+    return planes
 
 
 def send(

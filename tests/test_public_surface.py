@@ -28,7 +28,7 @@ FUNCTIONS = {
     " preview=None, **parameters",
     "conceal_video": "frames, masks, *, method='auto'",
     "compress": "image, *, quality=75, scheme='auto', size=None, qp=None, remove=None,"
-    f" strip=False, flatten=False, {LIMIT}",
+    f" baseline=False, restart=0, ssdv=None, strip=False, flatten=False, {LIMIT}",
     "decompress": f"data, *, scheme=None, return_mask=False, {LIMIT}",
     "integrations.pillow.register": "*, method='auto'",
     "integrations.pillow.unregister": "",
@@ -69,7 +69,8 @@ FLAGS = {
     " --drop-tiles --drop-packets --size --spare --burst --seed",
     "compare": "-m --method --pattern --rate --block --seed --frames --report --force --json"
     " --max-pixels",
-    "compress": f"{WRITING} --scheme --quality --size --qp --remove --strip --flatten --map-out",
+    "compress": f"{WRITING} --scheme --quality --size --qp --remove --strip --flatten --map-out"
+    " --baseline --restart --ssdv",
     "decompress": f"{WRITING} --scheme --mask-out",
 }
 OUTCOME = "path status format picture findings output mask invented error adjusted"

@@ -44,6 +44,21 @@ def compress(
             help=f"The blocks that an edge scheme removes. [default: {names.DEFAULT_REMOVAL}]",
         ),
     ] = None,
+    baseline: Annotated[
+        bool, typer.Option("--baseline", help="Write one scan, which SSDV and RTP/JPEG can carry.")
+    ] = False,
+    restart: Annotated[
+        int,
+        typer.Option(
+            metavar="ROWS", help="A restart marker every so many rows of MCUs; implies --baseline."
+        ),
+    ] = 0,
+    ssdv: Annotated[
+        int | None,
+        typer.Option(
+            metavar="LEVEL", help="Use the tables of `ssdv -q LEVEL`; implies --baseline."
+        ),
+    ] = None,
     strip: Annotated[bool, typer.Option("--strip", help="Drop all metadata.")] = False,
     flatten: Annotated[
         bool,
@@ -73,7 +88,7 @@ def compress(
     if sum(given is not None for given in (quality, size, qp)) > 1:
         raise ArgumentError("give only one of --quality, --size and --qp")
     quality = names.DEFAULT_QUALITY if quality is None else quality
-    request = Request(scheme, quality, size, qp, remove)
+    request = Request(scheme, quality, size, qp, remove, baseline, restart, ssdv)
     if map_out and scheme == names.AUTO:
         raise ArgumentError(f"--map-out is for the schemes that drop blocks, and not {scheme}")
     _require_fitting_name(output, scheme)

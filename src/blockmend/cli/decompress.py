@@ -40,9 +40,9 @@ def decompress(
     """Rebuild a file from `compress`, or restore any ordinary JPEG."""
     from blockmend.cli.compiling import announce_compiling
     from blockmend.cli.pictures import encoded, require_outputs
+    from blockmend.compression.jpeg_file import metadata_in
     from blockmend.compression.receiving import receive
     from blockmend.formats.atomic import write_file
-    from blockmend.formats.jpeg.codec.metadata import for_pixels
     from blockmend.formats.raster.encode import require_suffix
     from blockmend.formats.raster.masks import as_raster
     from blockmend.formats.raster.picture import Raster
@@ -55,11 +55,13 @@ def decompress(
     with naming(path):
         rebuilt = receive(read_source(path), scheme, max_pixels)
     cmyk = rebuilt.pixels.shape[2:] == (INKS,)
-    files = {output: encoded(Raster(rebuilt.pixels, for_pixels(rebuilt.segments), cmyk), output)}
+    files = {output: encoded(Raster(rebuilt.pixels, metadata_in(rebuilt.segments), cmyk), output)}
     if mask_out:
         files[mask_out] = encoded(as_raster(rebuilt.invented), mask_out)
     for target, content in files.items():
         write_file(target, content, force=force, inputs=[path])
+    for note in rebuilt.notes:
+        terminal.tell(f"{path}: {note}")
     invented = float(rebuilt.invented.mean())
     if as_json:
         record = {"path": path, "status": "decompressed", "output": output}

@@ -21,6 +21,9 @@ def compress(
     size: int | None = None,
     qp: int | None = None,
     remove: float | None = None,
+    baseline: bool = False,
+    restart: int = 0,
+    ssdv: int | None = None,
     strip: bool = False,
     flatten: bool = False,
     max_pixels: int = MAX_PIXELS,
@@ -41,6 +44,13 @@ def compress(
         In place of `quality`, for "edge-h264": H.264's quantiser, from 1 to 51.
     remove : float, optional
         For the edge schemes: the share of blocks to remove, if their rules allow. Default 0.3.
+    baseline : bool
+        For "auto": write the one baseline scan that SSDV and RTP/JPEG can carry.
+    restart : int
+        Put a restart marker after every so many rows of MCUs; 0 for none. Implies `baseline`.
+    ssdv : int, optional
+        The level, from 0 to 7, at which SSDV will send the file. It then arrives unchanged.
+        Implies `baseline`.
     strip : bool
         Drop all metadata. A picture that EXIF turns is turned first.
     flatten : bool
@@ -59,7 +69,7 @@ def compress(
     >>> len(blockmend.compress(camera()[:128, :128], size=1500)) <= 1500
     True
     """
-    request = Request(scheme, quality, size, qp, remove)
+    request = Request(scheme, quality, size, qp, remove, baseline, restart, ssdv)
     with naming(path_of(cast(Source, image)) if original.is_source(image) else None):
         return send(original.take(image, strip, flatten, max_pixels), request)[0].data
 

@@ -1,6 +1,8 @@
 """A JPEG as the carrier of a scheme: its metadata, our side data, and its plain pixels."""
 
 import io
+import struct
+from dataclasses import replace
 
 import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
@@ -9,18 +11,46 @@ from blockmend.compression import side_data
 from blockmend.compression.side_data import SideData
 from blockmend.core.errors import UnreadableError
 from blockmend.core.limits import require_pixels
-from blockmend.core.types import Array
+from blockmend.core.types import Array, Metadata
 from blockmend.formats.jpeg.codec import display, metadata, structure
 from blockmend.formats.jpeg.codec.extent import Markers
 from blockmend.formats.jpeg.codec.segments import APP0, METADATA, Segment, segment_at
+from blockmend.formats.raster import dpi
 
 SIDE_MARKER = APP0 + 9
 LABEL = b"blockmend\0"
 SEGMENT_ROOM = 65533
+# That of any other scheme is longer.
+AUTO_RECORD_BYTES = 18
 JFIF = b"JFIF\0"
-# Version 1.1, square pixels, no thumbnail.
-_PLAIN_JFIF = Segment(APP0, JFIF + bytes([1, 1, 0, 0, 1, 0, 1, 0, 0]))
+# After the name and version 1.1: the unit, the densities across and down, and no thumbnail.
+_JFIF_START, _DENSITY = JFIF + b"\1\1", struct.Struct(">BHH2x")
 _TRY_REPAIR = "try `blockmend repair`"
+
+
+def jfif_with(density: dpi.Dpi | None) -> Segment:
+    """With no DPI, it says only that pixels are square."""
+    fields = (dpi.JFIF_INCH, *map(round, density)) if density else (0, 1, 1)
+    return Segment(APP0, _JFIF_START + _DENSITY.pack(*fields))
+
+
+def is_jfif(segment: Segment) -> bool:
+    return segment.marker == APP0 and segment.body.startswith(JFIF)
+
+
+def is_bare_jfif(segment: Segment) -> bool:
+    """Whether it takes no more bytes than the one that every file of ours has."""
+    return is_jfif(segment) and len(segment.body) == len(_JFIF_START) + _DENSITY.size
+
+
+def metadata_in(segments: list[Segment]) -> Metadata:
+    """What other formats can hold, with the DPI of JFIF or else of EXIF."""
+    found, density = metadata.for_pixels(segments), None
+    jfif = next((s.body[len(_JFIF_START) :] for s in segments if is_jfif(s)), b"")
+    if len(jfif) >= _DENSITY.size:
+        unit, across, down = _DENSITY.unpack_from(jfif)
+        density = dpi.checked(across, down, dpi.JFIF_UNITS.get(unit))
+    return replace(found, dpi=density or dpi.in_exif(found.exif))
 
 
 def is_side_data(segment: Segment) -> bool:
@@ -35,11 +65,11 @@ def assemble(jpeg: bytes, segments: list[Segment], side: SideData | None = None)
     at = 2
     while (segment := segment_at(jpeg, at)) and segment.marker in METADATA:
         at = segment.stop
-    jfif = [s for s in segments if s.marker == APP0 and s.body.startswith(JFIF)]
+    jfif = list(filter(is_jfif, segments))
     others = [s for s in segments if s not in jfif]
     record, room = bytes(side) if side else b"", SEGMENT_ROOM - len(LABEL)
     ours = [Segment(SIDE_MARKER, LABEL + record[n : n + room]) for n in range(0, len(record), room)]
-    first = jfif[0] if jfif else _PLAIN_JFIF
+    first = jfif[0] if jfif else jfif_with(None)
     return b"".join([jpeg[:2], *map(bytes, [first, *others, *ours]), jpeg[at:]])
 
 
@@ -72,7 +102,21 @@ class JpegFile:
     def side_data(self) -> SideData | None:
         if not self._ours:
             return None
-        return side_data.parse(b"".join(body[len(LABEL) :] for body in self._ours))
+        return side_data.parse(self._record())
+
+    def has_spoilt_strengths(self) -> bool:
+        """Whether it is a baseline file of `auto` whose record a loss or a crop has made useless.
+
+        Such a file is meant for bad links, and can be restored without the record.
+        """
+        record, chroma_tables = self._record(), {c.table for c in self.frame.components[1:]}
+        is_baseline = not self.frame.progressive and len(chroma_tables) <= 1
+        if not (is_baseline and self._ours and len(record) <= AUTO_RECORD_BYTES):
+            return False
+        return side_data.is_damaged(record) or side_data.parse(record).shape != self.shape
+
+    def _record(self) -> bytes:
+        return b"".join(body[len(LABEL) :] for body in self._ours)
 
     def decoded(self, mode: str | None = None) -> JpegImageFile:
         """Pillow's picture; with the mode "YCbCr", before the conversion of its colours."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image, ImageOps
 
-from blockmend.compression.jpeg_file import JFIF, SEGMENT_ROOM, JpegFile
+from blockmend.compression.jpeg_file import JFIF, SEGMENT_ROOM, JpegFile, is_jfif, jfif_with
 from blockmend.compression.names import EDGE_JPEG
 from blockmend.compression.receiving import from_jpeg
 from blockmend.compression.scheme import Original
@@ -18,7 +18,7 @@ from blockmend.core.limits import require_pixels
 from blockmend.core.types import Array, Metadata
 from blockmend.formats.jpeg.codec.display import LIBJPEG_LARGEST_SIDE
 from blockmend.formats.jpeg.codec.metadata import EXIF, ICC, MPF, XMP
-from blockmend.formats.jpeg.codec.segments import APP0, APP1, APP2, APP14, COM, Segment
+from blockmend.formats.jpeg.codec.segments import APP1, APP2, APP14, COM, Segment
 from blockmend.formats.raster.decode import decode
 from blockmend.formats.raster.picture import ORIENTATION_TAG, Raster
 from blockmend.formats.source import Source, read_source
@@ -61,7 +61,10 @@ def take(image: ArrayLike | Source, strip: bool, flatten: bool, max_pixels: int)
         notes += (f"left out the {len(trailer):,} bytes after its picture, such as a preview",)
     kept = replace(raster.metadata, icc_profile=None) if raster.cmyk else raster.metadata
     if not strip:
-        return Original(pixels, _as_segments(kept) if segments is None else segments, notes)
+        segments = _as_segments(kept) if segments is None else segments
+        if kept.dpi and not any(map(is_jfif, segments)):
+            segments.insert(0, jfif_with(kept.dpi))
+        return Original(pixels, segments, notes)
     if kept.icc_profile:
         notes += ("dropped the colour profile, so viewers will take it for sRGB",)
     return Original(_upright(pixels, kept.exif), [], notes)
@@ -141,7 +144,7 @@ def _upright(pixels: Array, exif: bytes | None) -> Array:
 
 def _still_true(segment: Segment) -> bool:
     """False for what describes the old file's coding, or the pictures that trailed it."""
-    if segment.marker == APP0 and segment.body.startswith(JFIF):
+    if is_jfif(segment):
         return segment.body.startswith(JFIF + b"\1") and len(segment.body) >= 14
     return segment.marker != APP14 and not (segment.marker == APP2 and segment.body.startswith(MPF))
 

@@ -1,5 +1,7 @@
 """Works out which scheme a file is of, and has that scheme rebuild it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from blockmend.compression import h264_file, names
@@ -28,7 +30,8 @@ def receive(data: bytes, scheme: str | None, max_pixels: int) -> Rebuilt:
 def from_jpeg(file: JpegFile, scheme: str | None) -> Rebuilt:
     if scheme == names.PLAIN:
         return _whole(file.pixels(), names.PLAIN, file.segments)
-    side = file.side_data()
+    is_spoilt = file.has_spoilt_strengths()
+    side = None if is_spoilt else file.side_data()
     scheme = _agreed(scheme, side, (names.AUTO, names.EDGE_JPEG))
     if side and scheme == names.EDGE_JPEG:
         from blockmend.compression.edge import receiver
@@ -48,7 +51,8 @@ def from_jpeg(file: JpegFile, scheme: str | None) -> Rebuilt:
     if not file.has_luma_blocks:
         return _whole(file.pixels(), names.PLAIN, file.segments)
     restored = restore(file.decoded("YCbCr"), side.parts[0] if side else None)
-    return _whole(restored, scheme, file.segments)
+    notes = ("its side data cannot be used, so restored it as an ordinary JPEG",) * is_spoilt
+    return replace(_whole(restored, scheme, file.segments), notes=notes)
 
 
 def _from_h264(data: bytes, scheme: str | None, max_pixels: int) -> Rebuilt:

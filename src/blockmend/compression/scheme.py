@@ -40,6 +40,7 @@ class Rebuilt:
     """(H, W)"""
     scheme: str
     segments: list[Segment]
+    notes: tuple[str, ...] = ()
 
 
 class Writer(Protocol):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from blockmend.compression import budget, names
+from blockmend.compression.jpeg_file import is_bare_jfif
 from blockmend.compression.scheme import Original, Writer, Written
 from blockmend.core.checks import number, one_of, whole
 from blockmend.core.errors import ArgumentError
@@ -17,6 +18,14 @@ class Request:
     size: int | None = None
     qp: int | None = None
     remove: float | None = None
+    baseline: bool = False
+    restart: int = 0
+    ssdv: int | None = None
+
+    @property
+    def is_baseline(self) -> bool:
+        """`restart` and `ssdv` are for lossy links, so each asks for a baseline file too."""
+        return bool(self.baseline or self.restart) or self.ssdv is not None
 
     def __post_init__(self) -> None:
         one_of("scheme", self.scheme, names.SCHEMES)
@@ -33,6 +42,15 @@ class Request:
             number("remove", self.remove, 0, names.MOST_REMOVAL)
             if self.scheme not in (names.EDGE_JPEG, names.EDGE_H264):
                 raise ArgumentError(f"remove is for {names.EDGE_JPEG} and {names.EDGE_H264}")
+        whole("restart", self.restart, 0)
+        if self.ssdv is not None:
+            whole("ssdv", self.ssdv, 0, names.HIGHEST_SSDV_LEVEL)
+            if self.restart:
+                raise ArgumentError("SSDV carries no restart markers; give ssdv without restart")
+        if self.is_baseline and self.scheme != names.AUTO:
+            raise ArgumentError(
+                f"baseline, restart and ssdv are for the scheme {names.AUTO}, not {self.scheme}"
+            )
 
 
 def send(original: Original, request: Request) -> tuple[Written, str]:
@@ -43,7 +61,9 @@ def send(original: Original, request: Request) -> tuple[Written, str]:
         return writer.write(setting), f"{writer.unit} {setting:g}"
     setting, written = budget.fit(writer, request.size)
     if len(written.data) > request.size:
-        metadata = sum(len(bytes(segment)) for segment in original.segments)
+        metadata = sum(
+            len(bytes(segment)) for segment in original.segments if not is_bare_jfif(segment)
+        )
         advice = f"--strip (strip=True) drops {metadata:,} of metadata" if metadata else "shrink it"
         raise ArgumentError(
             f"it does not fit in {request.size:,} bytes:"
@@ -53,6 +73,10 @@ def send(original: Original, request: Request) -> tuple[Written, str]:
 
 
 def _writer(original: Original, request: Request) -> Writer:
+    if request.is_baseline:
+        from blockmend.compression.auto.baseline import BaselineWriter
+
+        return BaselineWriter(original, request.restart, request.ssdv)
     if request.scheme == names.AUTO:
         from blockmend.compression.auto.writer import AutoWriter
 

@@ -38,10 +38,15 @@ class SideData:
             raise unusable(f"has {len(self.parts)} parts where {self.scheme} has {parts}")
 
 
-def parse(record: bytes) -> SideData:
+def is_damaged(record: bytes) -> bool:
     body, checksum = record[: -_NUMBER.size], record[-_NUMBER.size :]
-    if not body or _NUMBER.pack(zlib.crc32(body)) != checksum:
+    return not body or _NUMBER.pack(zlib.crc32(body)) != checksum
+
+
+def parse(record: bytes) -> SideData:
+    if is_damaged(record):
         raise unusable("is damaged")
+    body = record[: -_NUMBER.size]
     if body[0] != VERSION:
         raise unusable(f"is of version {body[0]}, which needs a later release of blockmend")
     try:

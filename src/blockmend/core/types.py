@@ -97,6 +97,8 @@ class Metadata:
     icc_profile: bytes | None = None
     xmp: bytes | None = None
     text: dict[str, str] = field(default_factory=dict)
+    dpi: tuple[float, float] | None = None
+    """Pixels an inch, across and down."""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from blockmend.compression.auto.worth import Weights
 from blockmend.compression.planes import Planes, shrink, transform
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.codec.encode import encode
+from blockmend.formats.jpeg.codec.picture import Picture
 
 LARGEST_STEP = 255
 
@@ -38,9 +39,11 @@ class Sender:
         return self._file(targets, step, self.tuning.bit_price * step**2)
 
     def table(self, component: int, step: float) -> Array:
-        tuning, weights = self.tuning, self.weights[component].by_frequency()
+        return self._table_for(self.weights[component].by_frequency(), step)
+
+    def _table_for(self, weights: Floats, step: float) -> Array:
         table = step / np.sqrt(weights)
-        table[0] *= tuning.dc_step
+        table[0] *= self.tuning.dc_step
         return np.asarray(np.clip(np.rint(table), 1, LARGEST_STEP), np.uint16)
 
     def _less(self, correction: Floats) -> list[Floats]:
@@ -56,16 +59,25 @@ class Sender:
     def _file(self, targets: list[Floats], step: float, bit: float) -> bytes:
         tables = [self.table(component, step) for component in range(len(targets))]
         levels = [self._levels(c, targets[c], table, bit) for c, table in enumerate(tables)]
-        return encode(self.planes.picture(tables, levels))
+        return self._encoded(self.planes.picture(tables, levels))
+
+    def _encoded(self, picture: Picture) -> bytes:
+        return encode(picture)
 
     def _levels(self, component: int, targets: Floats, table: Array, bit: float) -> Array:
         steps, (close, far, seen) = table.astype(np.float32), self.weights[component]
         weights = Weights(close / np.float32(bit), far / np.float32(bit), seen)
-        levels = trellis.choose_ac(targets, steps, weights)
+        levels = self._choose_ac(component, targets, steps, weights)
         order = np.argsort(self.planes.frame.plane(component), axis=None)
         prices = (weights.close + weights.far)[order] * steps[0] ** 2
-        levels[order, 0] = trellis.choose_dc(targets[order, 0] / steps[0], prices)
+        levels[order, 0] = self._choose_dc(component, targets[order, 0] / steps[0], prices)
         return levels
+
+    def _choose_ac(self, component: int, targets: Floats, steps: Floats, weights: Weights) -> Array:
+        return trellis.choose_ac(targets, steps, weights)
+
+    def _choose_dc(self, component: int, wanted: Floats, prices: Floats) -> Array:
+        return trellis.choose_dc(wanted, prices)
 
 
 def _sharpened(plane: Floats, amount: float) -> Floats:

@@ -9,12 +9,15 @@ from blockmend.compression.auto.worth import Weights
 from blockmend.core.kernel import kernel
 from blockmend.core.types import Array, Floats
 from blockmend.formats.jpeg.codec.frame import COEFFICIENTS
+from blockmend.formats.jpeg.codec.huffman import Table
 
 # Symbols are JPEG's, 16 * run + size. An empty block gets a symbol of its own, since a
 # progressive scan codes a whole run of them as one.
 END, ZERO_RUN, EMPTY = 0x00, 0xF0, 0x10
 SYMBOLS = 256
 LARGEST_AC = 1023
+# Two such levels differ by no more than the 11 bits that the standard code allows.
+LARGEST_DC = 1023
 DC_SIZES = 16
 DC_CANDIDATES = 3
 ROUNDS = 2
@@ -24,12 +27,15 @@ _PRIOR_COUNTS = 40 * 2.0 ** -(0.7 * (np.arange(SYMBOLS) >> 4) + np.arange(SYMBOL
 _EMPTY_BITS = 0.7
 
 
-def choose_ac(coefficients: Floats, steps: Floats, weights: Weights) -> Array:
-    """int16 (blocks, 64) levels with no DC."""
+def choose_ac(
+    coefficients: Floats, steps: Floats, weights: Weights, code: Table | None = None
+) -> Array:
+    """int16 (blocks, 64) levels with no DC, for this Huffman code or else an optimal one."""
     counts = np.zeros(SYMBOLS)
-    # The code depends on the choices, so the first round serves to learn its lengths.
-    for _ in range(ROUNDS):
-        levels, bits = np.zeros(coefficients.shape, np.int16), _ac_lengths(counts)
+    # An optimal code depends on the choices, so the first round serves to learn its lengths.
+    for _ in range(1 if code else ROUNDS):
+        levels = np.zeros(coefficients.shape, np.int16)
+        bits = _fixed_ac_lengths(code) if code else _ac_lengths(counts)
         counts[:] = 0
         _choose_ac(coefficients, steps, *weights, bits, _SIZES, levels, counts)
     return levels
@@ -42,6 +48,28 @@ def choose_dc(wanted: Floats, prices: Floats) -> Array:
     bits = _lengths(counts + 0.5) + np.arange(DC_SIZES)
     _choose_dc(wanted, prices, bits, _SIZES, levels)
     return levels
+
+
+def choose_dc_for(code: Table, wanted: Floats, prices: Floats, interval: int) -> Array:
+    """The same for a given code, in a scan that restarts after every `interval` values."""
+    wanted = wanted.clip(-LARGEST_DC, LARGEST_DC)
+    levels, bits = np.rint(wanted).astype(np.int64), _fixed_lengths(code)[:DC_SIZES]
+    for start in range(0, len(levels), interval):
+        piece = slice(start, start + interval)
+        _choose_dc(wanted[piece], prices[piece], bits, _SIZES, levels[piece])
+    return levels
+
+
+def _fixed_lengths(code: Table) -> Array:
+    """The bits of each symbol and its value; infinite for one that has no code."""
+    lengths = code.codes()[:, 1]
+    return np.where(lengths, lengths + np.arange(SYMBOLS) % 16, np.inf)
+
+
+def _fixed_ac_lengths(code: Table) -> Array:
+    lengths = _fixed_lengths(code)
+    lengths[EMPTY] = lengths[END]
+    return lengths
 
 
 def _ac_lengths(counts: Array) -> Array:

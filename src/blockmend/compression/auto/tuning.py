@@ -37,3 +37,5 @@ class Tuning:
 
 
 DEFAULT_TUNING = Tuning()
+# Links drop the record, so less is left to the receiver. Fitted on Kodak 3, 7, 14 and 20.
+BASELINE_TUNING = Tuning(bit_price=0.06, dc_step=0.85, reliance=0.4)

@@ -40,7 +40,7 @@ class AutoWriter(ByQuality):
     def write(self, setting: float) -> Written:
         step = step_for(setting)
         sender = self.sender_for(step)
-        expected, strengths = self.rehearse(sender.trial(step))
+        expected, strengths = rehearse(sender.trial(step), self.full)
         jpeg = sender.write(step, expected)
         side = SideData(names.AUTO, self.original.pixels.shape, (strengths,))
         return Written(jpeg_file.assemble(with_best_scans(jpeg), self.original.segments, side))
@@ -51,18 +51,19 @@ class AutoWriter(ByQuality):
             return self.whole
         return self.halved
 
-    def rehearse(self, jpeg: bytes) -> tuple[Floats, bytes]:
-        """What the receiver would add to this file, at the strengths that suit it best."""
-        image = jpeg_file.JpegFile(jpeg, self.original.pixels.size).decoded("YCbCr")
-        change, shown = correction(image), as_planes(np.asarray(image))
-        strengths = bytearray(len(change))
-        for plane, truth in enumerate(self.full.samples):
-            missing = truth[: image.height, : image.width] - shown[plane]
-            power = np.vdot(change[plane], change[plane])
-            fitted = np.vdot(missing, change[plane]) / power if power else 0
-            strengths[plane] = np.clip(round(FULL_STRENGTH * fitted), 0, MOST_STRENGTH)
-        change *= scales_of(bytes(strengths))
-        return change, bytes(strengths)
+
+def rehearse(jpeg: bytes, full: Planes) -> tuple[Floats, bytes]:
+    """What the receiver would add to this file, at the strengths that suit it best."""
+    image = jpeg_file.JpegFile(jpeg, full.samples[0].size).decoded("YCbCr")
+    change, shown = correction(image), as_planes(np.asarray(image))
+    strengths = bytearray(len(change))
+    for plane, truth in enumerate(full.samples):
+        missing = truth[: image.height, : image.width] - shown[plane]
+        power = np.vdot(change[plane], change[plane])
+        fitted = np.vdot(missing, change[plane]) / power if power else 0
+        strengths[plane] = np.clip(round(FULL_STRENGTH * fitted), 0, MOST_STRENGTH)
+    change *= scales_of(bytes(strengths))
+    return change, bytes(strengths)
 
 
 def step_for(quality: float) -> float:

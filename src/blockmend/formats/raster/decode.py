@@ -12,7 +12,7 @@ from PIL import Image, ImageFile
 from blockmend.core.errors import BlockmendError, UnreadableError, naming
 from blockmend.core.limits import MAX_COMPONENTS, MAX_PIXELS, require_pixels
 from blockmend.core.types import Array, Metadata
-from blockmend.formats.raster import picture
+from blockmend.formats.raster import dpi, picture
 from blockmend.formats.raster.picture import Raster
 from blockmend.formats.raster.signatures import format_of
 from blockmend.formats.source import Source, path_of, read_source
@@ -133,6 +133,7 @@ def _metadata(image: Image.Image) -> Metadata:
         icc_profile=image.info.get("icc_profile") or None,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp,
         text=text,
+        dpi=dpi.in_image(image),
     )
 
 
@@ -148,16 +149,16 @@ def tiff_metadata(data: bytes) -> Metadata:
     """Of the first page, as far as it can be read. Both libraries raise many kinds on bad tags."""
     import tifffile
 
-    exif, profile, xmp, text = None, None, None, {}
+    exif, profile, xmp, text, density = None, None, None, {}, None
     with contextlib.suppress(Exception), tifffile.TiffFile(io.BytesIO(data)) as file:
         profile, xmp = map(file.pages.first.tags.valueof, (picture.ICC_TAG, picture.XMP_TAG))
     with contextlib.suppress(Exception):
         (tags := Image.Exif()).load_from_fp(io.BytesIO(data))
         text = {word: str(tags[tag]) for tag, word in picture.TEXT_TAGS.items() if tag in tags}
-        exif = _camera_tags(tags)
+        exif, density = _camera_tags(tags), dpi.in_tags(tags)
     xmp = xmp.encode() if isinstance(xmp, str) else xmp
     profile, xmp = (one if isinstance(one, bytes) else None for one in (profile, xmp))
-    return Metadata(exif, profile, xmp, text)
+    return Metadata(exif, profile, xmp, text, density)
 
 
 def _plain_tiff(data: bytes, max_pixels: int) -> Raster | None:

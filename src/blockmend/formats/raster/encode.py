@@ -92,7 +92,7 @@ def _without_alpha(raster: Raster, dropped: list[str]) -> Raster:
 def _keeping(metadata: Metadata, dropped: list[str], *kept: str) -> Metadata:
     names = {"exif": "EXIF", "icc_profile": "the ICC profile", "xmp": "XMP", "text": "text"}
     dropped += [name for key, name in names.items() if key not in kept and getattr(metadata, key)]
-    return Metadata(**{key: getattr(metadata, key) for key in kept})
+    return Metadata(**{key: getattr(metadata, key) for key in kept}, dpi=metadata.dpi)
 
 
 def _saved(image: Image.Image, name: str, metadata: Metadata, **options: Any) -> bytes:
@@ -100,6 +100,7 @@ def _saved(image: Image.Image, name: str, metadata: Metadata, **options: Any) ->
         "exif": metadata.exif and _EXIF_PREFIX + metadata.exif,
         "icc_profile": metadata.icc_profile,
         "xmp": metadata.xmp,
+        "dpi": metadata.dpi,
     }
     file = io.BytesIO()
     image.save(file, name, **{key: value for key, value in given.items() if value}, **options)
@@ -142,7 +143,7 @@ def _tiff(raster: Raster, dropped: list[str]) -> bytes:
         tags.update(text | ({picture.XMP_TAG: metadata.xmp} if metadata.xmp else {}))
         # Pillow writes the EXIF and GPS directories only into uncompressed files.
         options = {"exif": tags.tobytes()} if tags else {"compression": "tiff_adobe_deflate"}
-        profile = Metadata(icc_profile=metadata.icc_profile)
+        profile = Metadata(icc_profile=metadata.icc_profile, dpi=metadata.dpi)
         return _saved(_image(raster, pixels), "TIFF", profile, **options)
 
     import tifffile
@@ -164,6 +165,7 @@ def _tiff(raster: Raster, dropped: list[str]) -> bytes:
         extrasamples=["unassalpha"] if raster.has_alpha else None,
         compression="zlib",
         iccprofile=metadata.icc_profile,
+        resolution=metadata.dpi,
         description=text.get(270),
         software=text.get(305, False),
         extratags=extras,

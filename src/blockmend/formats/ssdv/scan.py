@@ -163,6 +163,10 @@ def _leading_luma(words: Array, start: int, stop: int, coding: Coding) -> Array:
 
 
 def quantisers(identity: Identity) -> tuple[Array, ...]:
+    return steps_at(identity.quality)
+
+
+def steps_at(level: int) -> tuple[Array, ...]:
     """The steps of Y, Cb and Cr, in zigzag order."""
     bases = (np.array(table.split(), int)[ZIGZAG] for table in (_LUMA, _CHROMA, _CHROMA))
-    return tuple(((base * _SCALES[identity.quality] + 50) // 100).clip(1, 255) for base in bases)
+    return tuple(((base * _SCALES[level] + 50) // 100).clip(1, 255) for base in bases)
