@@ -56,6 +56,15 @@ def libjpeg(image: np.ndarray, quality: int) -> bytes:
     return saved(image, "JPEG", quality=quality, optimize=True)
 
 
+def libjpeg_for_links(restart: int, image: np.ndarray, quality: int) -> bytes:
+    """With the standard Huffman codes, the only ones that SSDV and RTP/JPEG carry."""
+    return saved(image, "JPEG", quality=quality, restart_marker_rows=restart)
+
+
+def baseline(restart: int, image: np.ndarray, quality: int) -> bytes:
+    return compress(image, quality=quality, baseline=True, restart=restart)
+
+
 def mozjpeg(image: np.ndarray, quality: int) -> bytes:
     import jpeglib
 

@@ -130,9 +130,12 @@ def test_ffmpeg_sends_it_and_every_pixel_arrives(quality, restart, tmp_path):
 
 @pytest.mark.parametrize("restart", [0, 1])
 def test_a_frame_that_lost_a_packet_of_ffmpegs_is_mended_and_restored(restart, tmp_path):
-    packets = sent_by_ffmpeg(compress(PHOTO, baseline=True, restart=restart), tmp_path)
+    packets = sent_by_ffmpeg(file := compress(PHOTO, baseline=True, restart=restart), tmp_path)
     arrived = received(packets[:5] + packets[6:], tmp_path)
-    assert psnr(PHOTO, decompress(arrived)) > psnr(PHOTO, pixels(arrived)) > 24
+    assert psnr(PHOTO, decompress(arrived)) > psnr(PHOTO, pixels(arrived))
+    # The packet held some of the middle rows; those below are back in place.
+    assert np.array_equal(pixels(arrived)[:48], pixels(file)[:48])
+    assert psnr(pixels(file)[-32:], pixels(arrived)[-32:]) > 30
 
 
 @pytest.mark.parametrize("level", [0, 1, 4, 7])
@@ -145,15 +148,12 @@ def test_ssdv_delivers_every_pixel_of_a_file_made_for_its_level(level):
     assert np.array_equal(arrived.image, pixels(file))
 
 
-def test_ssdv_takes_fewer_packets_for_a_better_picture():
-    def through(file):
-        packets = ssdv_sender.send(ssdv_sender.requantised(file, 4))
-        return len(packets), psnr(PHOTO, repair(b"".join(packets)).image)
-
-    plain = ssdv_sender.send(ssdv_sender.coefficients(ssdv_sender.as_jpeg(PHOTO, 0, 3)), quality=3)
-    count, quality = through(compress(PHOTO, ssdv=4, quality=50))
-    assert count < len(plain)
-    assert quality > psnr(PHOTO, repair(b"".join(plain)).image) - 0.1
+def test_ssdv_shows_a_better_picture_in_as_many_packets():
+    plain = ssdv_sender.send(ssdv_sender.coefficients(ssdv_sender.as_jpeg(PHOTO, 0, 2)), quality=2)
+    file = compress(PHOTO, ssdv=3, quality=50)
+    ours = ssdv_sender.send(ssdv_sender.requantised(file, 3), quality=3)
+    assert len(ours) <= len(plain)
+    assert psnr(PHOTO, repair(b"".join(ours)).image) > psnr(PHOTO, repair(b"".join(plain)).image)
 
 
 def test_ssdv_rounds_any_other_baseline_file_again_and_a_loss_is_mended(tmp_path):
