@@ -1,6 +1,6 @@
 """The speed and memory figures for JPEG. Memory is read from Linux's /proc.
 
-python benchmarks/jpeg_speed.py PICTURES [--megapixels 3 12 48]
+python benchmarks/jpeg_speed.py PICTURES [--megapixels 3 12 48] [--camera FOLDER]
 """
 
 import argparse
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -109,10 +110,25 @@ def report(picture: Image.Image, folder: Path) -> None:
         print(f"| {name} | {times:.1f} | {1e3 * seconds:.0f} | {memory} |", flush=True)
 
 
+def report_on_camera_files(paths: list[Path], folder: Path) -> None:
+    def repair(file: bytes) -> None:
+        blockmend.repair(file).save(folder / "out.jpg", force=True)
+
+    checks, repairs = [], []
+    for seed, path in enumerate(paths):
+        file = path.read_bytes()
+        checks.append(ratio(partial(blockmend.check, file), file)[0])
+        repairs.append(ratio(partial(repair, zero_stretches(file, 3, seed=seed)), file)[0])
+    print(f"\n| {len(paths)} camera files | Median | Least | Most |\n|---|--:|--:|--:|")
+    for name, each in (("`check`, intact", checks), ("`repair`, 3 sectors zeroed", repairs)):
+        print(f"| {name} | {np.median(each):.2f} | {min(each):.2f} | {max(each):.2f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("pictures", type=Path, help="a folder of lossless pictures")
     parser.add_argument("--megapixels", type=float, nargs="+", default=[12])
+    parser.add_argument("--camera", type=Path, help="a folder of camera originals")
     args = parser.parse_args()
     paths = sorted(p for p in args.pictures.iterdir() if re.fullmatch(r"\.(png|webp)", p.suffix))
     if not paths:
@@ -120,6 +136,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for megapixels in args.megapixels:
             report(mosaic(paths, megapixels), Path(folder))
+        if args.camera:
+            report_on_camera_files(sorted(args.camera.glob("*.[jJ][pP][gG]")), Path(folder))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ import numpy as np
 
 from blockmend.core.kernel import kernel
 from blockmend.core.types import Array
-from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK
 from blockmend.formats.jpeg.resync.evidence import clusters
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.params import FRAGMENTS
@@ -29,9 +28,8 @@ def find_fragments(evidence: Evidence) -> list[range]:
     fit -= FRAGMENTS.usual_share * usual
     gains = clusters.of_break(evidence) - FRAGMENTS.break_cost
     gains -= np.clip(evidence.follow_fit, *FRAGMENTS.fit_range)
-    blanks = evidence.sequence.firsts[:-1][evidence.stream.openers == AFTER_BLANK]
     gains = np.append(gains, 0.0)
-    gains[blanks] = FRAGMENTS.break_cost
+    gains[evidence.after_blanks] = FRAGMENTS.break_cost
     before = np.zeros(count + 1, np.int64)
     _best_breaks(np.append(0, np.cumsum(fit)), gains, row, np.zeros(count + 1), before)
     breaks = [count]

@@ -63,7 +63,7 @@ def link(evidence: Evidence, fragments: list[range], junk: list[range]) -> list[
         pairs = [
             (upper, lower)
             for upper, lower in itertools.permutations(rivals, 2)
-            if lower.start and not ends_scan(evidence, upper)
+            if _may_follow(evidence, upper, lower)
         ]
         best = max(pairs, key=lambda pair: links.between(*pair), default=None)
         if best is None or not links.between(*best)[0]:
@@ -77,6 +77,13 @@ def ends_scan(evidence: Evidence, chain: Chain) -> bool:
     """Whether a chain's last MCU ends right at the end marker."""
     at_end = chain.stop == len(evidence)
     return at_end and evidence.stream.closed and bool(evidence.pieces.flush[-1])
+
+
+def _may_follow(evidence: Evidence, upper: Chain, lower: Chain) -> bool:
+    """Blank bytes stand where data was lost, so two of them are no reason to change the order."""
+    blank_to_blank = upper.stop in evidence.after_blanks and lower.start in evidence.after_blanks
+    moves_for_nothing = blank_to_blank and upper.stop != lower.start
+    return bool(lower.start) and not ends_scan(evidence, upper) and not moves_for_nothing
 
 
 class _Links:

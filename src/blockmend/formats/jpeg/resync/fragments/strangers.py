@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from blockmend.core.types import Array, Floats
-from blockmend.formats.jpeg.codec.entropy.stream import AFTER_BLANK
 from blockmend.formats.jpeg.resync.evidence import clusters, edges
 from blockmend.formats.jpeg.resync.evidence.contact import ABSENT
 from blockmend.formats.jpeg.resync.evidence.correlation import Correlator
@@ -54,11 +53,14 @@ def is_junk(evidence: Evidence, own: range) -> bool:
 
 
 def is_noise(evidence: Evidence, own: range) -> bool:
-    """Whether not even blocks that lie side by side fit one another."""
+    """Whether not even blocks that lie side by side fit one another, and the syntax breaks too.
+
+    The blocks of coarsely coded foliage fit no better, but they decode.
+    """
     span = slice(own.start, own.stop)
-    return bool(
-        np.median(evidence.inner_fit[span] + evidence.follow_fit[span]) < FRAGMENTS.junk_fit
-    )
+    fit = np.median(evidence.inner_fit[span] + evidence.follow_fit[span])
+    inside = evidence.broken[span][FRAGMENTS.most_gap : -FRAGMENTS.most_gap]
+    return bool(fit < FRAGMENTS.junk_fit and (inside.any() or not len(inside)))
 
 
 def by_preview(
@@ -85,7 +87,8 @@ def by_preview(
             at = last + int(match.products[last:].argmax())
             shown = match.likeness(at) >= FRAGMENTS.end_share * best.likeness(best.position)
         smooth = match.misfit(at) < FRAGMENTS.smooth_share * best.misfit(best.position)
-        if not chain.start or (is_free[at] and (shown or smooth or _after_blank(evidence, chain))):
+        explained = chain.start in evidence.after_blanks
+        if not chain.start or (is_free[at] and (shown or smooth or explained)):
             places[chain], taken[at : at + length] = at, True
     return places
 
@@ -96,7 +99,7 @@ def by_neighbours(evidence: Evidence, chains: list[Chain], spare: int) -> list[C
     for number, chain in enumerate(chains[1:], 1):
         lower = chains[number + 1] if number + 1 < len(chains) else None
         on_grid = clusters.grid_line(evidence, chain.start, FRAGMENTS.clusters[1]) is not None
-        on_grid &= not _after_blank(evidence, chain)
+        on_grid &= chain.start not in evidence.after_blanks
         alike = _carries_on(evidence, kept[-1], chain) or (
             lower is not None and _carries_on(evidence, chain, lower)
         )
@@ -113,11 +116,6 @@ def by_neighbours(evidence: Evidence, chains: list[Chain], spare: int) -> list[C
         else:
             kept.append(chain)
     return kept
-
-
-def _after_blank(evidence: Evidence, chain: Chain) -> bool:
-    """Whether blank bytes explain the break before a chain, without any other picture."""
-    return chain.start in evidence.sequence.firsts[:-1][evidence.stream.openers == AFTER_BLANK]
 
 
 def _carries_on(evidence: Evidence, upper: Chain, lower: Chain) -> bool:

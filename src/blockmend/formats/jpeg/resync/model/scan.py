@@ -136,6 +136,11 @@ class Evidence:
         return np.asarray(np.sum(scores, 0))
 
     @cached_property
+    def after_blanks(self) -> Array:
+        """The MCUs that follow blank bytes. A break there needs no other cause."""
+        return np.asarray(self.sequence.firsts[:-1][self.stream.openers == AFTER_BLANK])
+
+    @cached_property
     def follow_fit(self) -> Floats:
         """The evidence that each MCU lies just right of the one before it in the stream."""
         rims, fit = self.horizontal, np.zeros(len(self), np.float32)

@@ -78,8 +78,10 @@ class Placer:
         paths = [_Path(0.0)]
         self._budget -= len(runs) + self.evidence.total / SEARCH.mcus_per_run
         self._match_ahead(runs, spare + row)
+        to_come = sum(map(len, runs))
         for run in runs:
-            paths = self._extend(paths, run, spare + row, hint)
+            to_come -= len(run)
+            paths = self._extend(paths, run, spare + row, self.evidence.total - to_come, hint)
         return self._with_margins(paths)
 
     def weigh(self, above: list[Placed], one: Placed, hint: Hint | None) -> dict[str, float]:
@@ -107,7 +109,10 @@ class Placer:
         marked = markers.of_gap(self.evidence, upper, lower, gaps)
         return byte_counts.of_gap(self.evidence, upper, lower, gaps) if marked is None else marked
 
-    def _extend(self, paths: list[_Path], run: Run, spare: int, hint: Hint | None) -> list[_Path]:
+    def _extend(
+        self, paths: list[_Path], run: Run, spare: int, last_end: int, hint: Hint | None
+    ) -> list[_Path]:
+        """A run that ends past `last_end` leaves too little room for those that follow."""
         total = self.evidence.total
         low = max(min(path.end for path in paths) - self._overlap, -self._overlap)
         passed = run.start - min(path.run.stop if path.run else 0 for path in paths)
@@ -133,9 +138,11 @@ class Placer:
                 open_ += seams[upper][between : between + len(open_)]
 
         best = scores.max(0)
-        chosen = np.argpartition(-best, min(self._beam, len(best) - 1))[: self._beam]
+        # A path that jumped too far pays only at the picture's end, and would fill the beam.
+        roomy = best[: max(last_end + self._overlap - len(run) - low + 1, 0)]
+        chosen = dict.fromkeys([*_highest(best, self._beam), *_highest(roomy, self._beam // 4)])
         extended = []
-        for at in chosen.tolist():
+        for at in chosen:
             ranks = np.argsort(-scores[:, at], kind="stable")
             parent = paths[ranks[0]]
             others = (
@@ -229,3 +236,9 @@ class Placer:
             placed.append(Placed(run, step.position, margin, positions[:RIVALS_KEPT]))
             passed_over = step.passed_over
         return placed[::-1]
+
+
+def _highest(scores: Array, count: int) -> list[int]:
+    if len(scores) <= count:
+        return list(range(len(scores)))
+    return list(np.argpartition(-scores, count)[:count].tolist())
