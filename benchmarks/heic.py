@@ -40,7 +40,7 @@ def harmed(file: bytes, harm: str, rng: np.random.Generator) -> bytes:
 
 
 def libheif(file: bytes) -> np.ndarray | None:
-    with contextlib.suppress(ValueError, RuntimeError, EOFError):
+    with contextlib.suppress(ValueError, RuntimeError, EOFError, SyntaxError):
         return np.array(pillow_heif.open_heif(file))
     return None
 

@@ -207,6 +207,8 @@ def _print_text(outcome: Outcome) -> None:
         terminal.complain(f"{outcome.name}: {outcome.error}")
         return
     terminal.say(f"{outcome.name}: {', '.join(filter(None, (outcome.status, outcome.detail)))}")
+    if outcome.status == "intact" and {one.kind for one in outcome.findings} == {"unchecked"}:
+        return  # What a checksum cannot show is the same for every PNG of a folder.
     for finding in outcome.findings[:MOST_FINDINGS_SHOWN]:
         terminal.say(f"  {finding}")
     if (more := len(outcome.findings) - MOST_FINDINGS_SHOWN) > 0:

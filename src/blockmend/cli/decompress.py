@@ -53,7 +53,7 @@ def decompress(
     require_outputs(path, output, mask_out, force)
     announce_compiling()
     with naming(path):
-        rebuilt = receive(read_source(path), scheme, max_pixels)
+        rebuilt = receive(data := read_source(path), scheme, max_pixels)
     cmyk = rebuilt.pixels.shape[2:] == (INKS,)
     files = {output: encoded(Raster(rebuilt.pixels, metadata_in(rebuilt.segments), cmyk), output)}
     if mask_out:
@@ -62,6 +62,8 @@ def decompress(
         write_file(target, content, force=force, inputs=[path])
     for note in rebuilt.notes:
         terminal.tell(f"{path}: {note}")
+    if _has_faults(data):
+        terminal.tell(f"{path}: libjpeg finds faults in it; run `blockmend repair` on it first")
     invented = float(rebuilt.invented.mean())
     if as_json:
         record = {"path": path, "status": "decompressed", "output": output}
@@ -71,3 +73,10 @@ def decompress(
         rebuilt.scheme, f"{invented:.1%} of the pixels regrown by {rebuilt.scheme}"
     )
     terminal.say(f"{path}: saved as {output}, {outcome}")
+
+
+def _has_faults(data: bytes) -> bool:
+    """libjpeg decodes through a loss without a word."""
+    from blockmend.formats.jpeg.codec.display import is_flawless
+
+    return data.startswith(b"\xff\xd8") and not is_flawless(data)

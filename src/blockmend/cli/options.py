@@ -49,7 +49,8 @@ Reference = Annotated[
     Path | None,
     typer.Option(
         metavar="GOOD.jpg",
-        help="An intact JPEG from the same camera, or a folder with some, to lend a header.",
+        help="An intact JPEG, HEIC or TIFF from the same camera, or a folder of JPEGs, to lend"
+        " a header.",
     ),
 ]
 Copies = Annotated[

@@ -44,7 +44,7 @@ def repair(
     scheduler: options.Scheduler = None,
     max_pixels: options.MaxPixels = MAX_PIXELS,
 ) -> None:
-    """Mend damaged JPEG, JPEG 2000, SSDV, Motion JPEG, H.264 and HEVC files.
+    """Mend damaged JPEG, HEIC, TIFF, PNG, JPEG 2000, SSDV, Motion JPEG, H.264 and HEVC files.
 
     photo.jpg gives photo.repaired.jpg. Inputs are never changed, and an intact one is copied only
     when -o asks for it.

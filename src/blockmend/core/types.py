@@ -121,6 +121,8 @@ class Mended:
     """(H, W), true where pixels survived but were moved or given another DC offset."""
     jpeg: Callable[[], bytes] | None = None
     """A JPEG of `image` that the input holds, to be saved in place of a new one."""
+    has_more: bool = False
+    """Whether the file has further pages or frames, which `image` leaves out."""
 
 
 class Received(ABC):

@@ -11,7 +11,7 @@ from blockmend.formats.jpeg.codec.metadata import ICC
 from blockmend.formats.jpeg.codec.segments import APP0, APP14, METADATA, segment_at
 from blockmend.formats.raster.picture import Raster
 from blockmend.pipeline.result import Result
-from blockmend.pipeline.views import ADJUSTED, INVENTED, as_viewed, marks_file
+from blockmend.pipeline.views import ADJUSTED, INVENTED, as_viewed, marks_file, stretched
 
 CELL = 8
 THUMBNAIL_SIDE = 128
@@ -42,7 +42,9 @@ def before(damaged: bytes, max_pixels: int) -> bytes | None:
 def as_image(raster: Raster, step: int = 1) -> Image.Image:
     """Any pixels as 8-bit grey or RGB, or every `step`-th of them."""
     colours = raster.colours[::step, ::step]
-    if raster.white != 255:
+    if colours.dtype.kind != "u" and not 0 <= np.nanmin(colours) <= np.nanmax(colours) <= 1:
+        colours = stretched(colours)
+    elif raster.white != 255:
         scaled = np.nan_to_num(colours * np.float32(255 / raster.white))
         colours = (scaled.clip(0, 255) + 0.5).astype(np.uint8)
     if raster.cmyk:

@@ -116,7 +116,12 @@ class Result:
             return mended.encode(), ()
         if suffix in JPEG_SUFFIXES and mended.jpeg is not None:
             return mended.jpeg(), ()
-        return encode(self.raster, suffix)
+        data, findings = encode(self.raster, suffix)
+        problem = f"it has further pages or frames, which only {self._suffixes[0]} keeps"
+        return data, (
+            *findings,
+            *[Finding("not-kept", problem, "saved the first")] * mended.has_more,
+        )
 
     def __repr__(self) -> str:
         return f"<Result: {self.format}, {self.status}, {len(self.findings)} findings>"

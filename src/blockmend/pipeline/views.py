@@ -116,15 +116,19 @@ def _as_rgb(pixels: Array, kind: str, side: int = SIDE) -> Image.Image:
     step = max(1, max(pixels.shape[:2]) // (OVERSAMPLING * side))
     pixels = np.atleast_3d(pixels[::step, ::step])
     if pixels.dtype.kind != "u":
-        # Heights and other measurements, whose outliers stand for no data.
-        levels = np.nan_to_num(pixels.astype(float))
-        pixels = np.interp(levels, np.percentile(levels, [1, 99]), [0, 255]).astype(np.uint8)
+        pixels = stretched(pixels)
     elif pixels.dtype != np.uint8:
         pixels = (pixels >> max(0, int(pixels.max()).bit_length() - 8)).astype(np.uint8)
     if kind == "jpeg" and pixels.shape[2] == 4:
         return Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes()).convert("RGB")
     colours = pixels[..., :3] if pixels.shape[2] >= 3 else pixels[..., 0]
     return Image.fromarray(np.ascontiguousarray(colours)).convert("RGB")
+
+
+def stretched(samples: Array) -> Array:
+    """Heights and other measurements in 8 bits. Their outliers stand for no data."""
+    levels = np.nan_to_num(samples.astype(float))
+    return np.asarray(np.interp(levels, np.percentile(levels, [1, 99]), [0, 255]), np.uint8)
 
 
 def _fitted(size: tuple[int, ...], side: int) -> tuple[int, int]:

@@ -103,7 +103,8 @@ def test_half_of_an_interlaced_file_is_the_whole_picture():
 def test_a_header_is_mended(name, lost, tmp_path):
     file, (start, stop) = FILES[name], lost
     result = mend(harmed(file, start, "zeroed", stop - start))
-    assert {finding.kind for finding in result.findings} == {"header"}
+    # With its checksum gone too, nothing confirms the header.
+    assert {finding.kind for finding in result.findings} == {"header", *["uncertain"] * (stop > 29)}
     assert saved(result, tmp_path) == file
 
 

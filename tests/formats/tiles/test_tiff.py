@@ -231,7 +231,7 @@ def test_pixels_are_not_turned():
 def test_a_report_shows_measurements(name):
     file = tiff(KINDS[name][0], **KINDS[name][1])
     broken = harmed(file, inside(file, 1), "zeroed")
-    shown = imagecodecs.jpeg8_decode(views_of(broken, mend(broken), None, 1 << 20).after)
+    shown = imagecodecs.jpeg8_decode(views_of(broken, mend(broken), 1 << 20).after)
     assert np.corrcoef(shown[128:, :, 1].ravel(), GREY[128:].ravel())[0, 1] > 0.95
 
 

@@ -16,6 +16,7 @@ BLANK_SHARE = 0.98
 MOST_CHI_SQUARE_OF_RANDOM = 400
 SHORTEST_RANDOM = 512
 SAMPLE_BYTES = 1 << 22
+_PNG_END, _PNG_END_BYTES = b"\0\0\0\0IEND\xaeB`\x82", 1 << 12
 REPLACEMENT = "\ufffd".encode()
 _RESAVED = "no program can restore it, so get the original again and copy it in binary mode"
 # Starts of JPEG and PNG files as a text editor leaves them.
@@ -74,6 +75,11 @@ def why_no_picture(data: bytes) -> str:
         return (
             "not a picture but text; no program can restore a picture from it, so open it in an"
             " editor to see what it says"
+        )
+    if _PNG_END in data[-_PNG_END_BYTES:]:
+        return (
+            "a PNG whose start is gone, and with it the size and the codes that its data builds on;"
+            f" blockmend cannot mend that, so {CARD_ADVICE}"
         )
     if filler := filler_in(data):
         return f"not a picture: it holds {filler}"

@@ -19,9 +19,9 @@ from blockmend.formats.heic.arranging import arranged
 from blockmend.formats.heic.coding.encoding import record_of
 from blockmend.formats.heic.coding.tile import Coding, Tile
 from blockmend.formats.heic.container.boxes import spans
-from blockmend.formats.heic.container.index import Index, Property, Reference, read_index
+from blockmend.formats.heic.container.index import HANDLER, Index, Property, Reference, read_index
 from blockmend.formats.heic.container.view import properties_for
-from blockmend.formats.heic.container.writing import HANDLER, new_item
+from blockmend.formats.heic.container.writing import new_item
 from blockmend.formats.heic.pictures import codings_of, is_hevc, pictures_of
 from blockmend.formats.heic.signature import has_brand, tile_starts
 from blockmend.formats.raster.picture import ORIENTATION_TAG

@@ -12,7 +12,7 @@ from blockmend.formats.heic.container.metadata import colour_property
 from blockmend.formats.heic.container.view import View, view_of
 from blockmend.formats.parts.part import Box
 
-THUMBNAIL, ALPHA = "thumbnail", "alpha channel"
+THUMBNAIL, ALPHA, FURTHER = "thumbnail", "alpha channel", "picture"
 # By what the name in an `auxC` property holds.
 _AUXILIARIES = {
     b"auxid:1": ALPHA,
@@ -96,11 +96,8 @@ def _picture(index: Index, number: int, codings: dict[int, Coding], data: bytes)
     shape = tile_shape = _tile_shape(index, tiles[0], coding)
     columns = 1
     if is_grid:
-        fields = Fields(index.items[number].bytes_in(data))
-        _, flags, rows, columns = fields.take(4)
-        rows, columns = rows + 1, columns + 1
-        width, height = (fields.number(4 if flags & 1 else 2) for _ in range(2))
-        shape = height, width
+        rows, columns, shape = grid_of(index.items[number].bytes_in(data))
+        height, width = shape
         covered = 0 < height <= rows * tile_shape[0] and 0 < width <= columns * tile_shape[1]
         kinds = {
             (a.shape, a.layout.chroma_format, a.layout.bits) for a in map(codings.get, tiles) if a
@@ -111,6 +108,14 @@ def _picture(index: Index, number: int, codings: dict[int, Coding], data: bytes)
     nclx = _AS_THEY_ARE if role == ALPHA else colour_property(index, number, b"nclx")
     view = view_of(index.properties.get(number, ()), shape)
     return Picture(number, role, tiles, columns, coding, tile_shape, view, nclx)
+
+
+def grid_of(description: bytes) -> tuple[int, int, tuple[int, int]]:
+    """Its rows and columns of tiles, and its height and width."""
+    fields = Fields(description)
+    _, flags, rows, columns = fields.take(4)
+    width, height = (fields.number(4 if flags & 1 else 2) for _ in range(2))
+    return rows + 1, columns + 1, (height, width)
 
 
 def _tile_shape(index: Index, number: int, coding: Coding) -> tuple[int, int]:
@@ -131,4 +136,4 @@ def _role(index: Index, number: int) -> str:
         return next(
             (role for word, role in _AUXILIARIES.items() if word in name), "auxiliary picture"
         )
-    return f"picture {number}"
+    return f"{FURTHER} {number}"

@@ -45,9 +45,10 @@ def _received(data: bytes, options: ReadOptions) -> Received:
         problem = str(error)
     if survey and survey.has_sound_tile:
         return _Heic(survey)
-    found = rebuilt(data, options, problem)
-    if found and (survey is None or survey.has_tiles_of(found[0])):
-        return _Heic(Survey(data, found[0], options.max_pixels), found[1])
+    if found := rebuilt(data, options, problem):
+        anew = Survey(data, found[0], options.max_pixels)
+        if survey is None or survey.is_bettered_by(anew):
+            return _Heic(anew, found[1])
     if survey:
         return _Heic(survey)
     raise UnreadableError(
@@ -62,10 +63,14 @@ class _Heic(Received):
     def __init__(self, survey: "Survey", *findings: Finding) -> None:
         self._survey, self.findings = survey, (*findings, *survey.assess())
         self.status = "damaged" if self.findings else "intact"
+        if not self.findings and (names := ", ".join(survey.unknown_essentials)):
+            problem = f"its tiles are sound, but it needs a property that we do not know: {names}"
+            self.status, self.findings = "unchecked", (Finding("unchecked", problem),)
 
     def mend(self, fill: Filler) -> Mended:
         from blockmend.formats.heic.container.metadata import metadata_of
         from blockmend.formats.heic.mending import Mending
+        from blockmend.formats.heic.pictures import FURTHER
 
         survey, mending = self._survey, Mending(self._survey, fill)
         picture = survey.main.picture
@@ -78,6 +83,7 @@ class _Heic(Received):
             metadata,
             bits=bits if bits > 8 else None,
             adjusted=lambda: survey.main.adjusted() & ~mending.mask(),
+            has_more=any(one.picture.role.startswith(FURTHER) for one in survey.others),
         )
 
 

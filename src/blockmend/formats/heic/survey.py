@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Finding
+from blockmend.formats.heic.conformance import correct_properties, unknown_essentials
 from blockmend.formats.heic.container.boxes import BrokenIndexError, spans
 from blockmend.formats.heic.container.index import Index
 from blockmend.formats.heic.items import Items
@@ -22,6 +23,8 @@ class Survey:
     def __init__(self, data: bytes, index: Index, max_pixels: int) -> None:
         self.data, self.index = data, index
         codings = codings_of(index, max_pixels)
+        correct_properties(index, codings, data)
+        self.unknown_essentials = unknown_essentials(index)
         main, *others = pictures_of(index, codings, data, max_pixels)
         self.items = Items(data, index, codings)
         self.others = [Survivor(picture, self.items) for picture in others]
@@ -36,10 +39,11 @@ class Survey:
     def has_sound_tile(self) -> bool:
         return any(tile.is_whole for tile in self.main.tiles)
 
-    def has_tiles_of(self, other: Index) -> bool:
-        """Whether another index makes its main picture of the same bytes."""
+    def is_bettered_by(self, other: "Survey") -> bool:
+        """Whether under another index some of this main picture's own bytes are a sound tile."""
         own = {one for n in self.main.picture.tiles for one in self.index.items[n].extents}
-        return any(own & {*other.items[n].extents} for n in other.targets(b"dimg", other.primary))
+        tiles = zip(other.main.picture.tiles, other.main.tiles, strict=True)
+        return any(tile.is_whole and own & {*other.index.items[n].extents} for n, tile in tiles)
 
     def assess(self) -> tuple[Finding, ...]:
         """What is wrong. Pictures of which too little is left move from `others` to `dropped`."""
@@ -75,9 +79,17 @@ class Survey:
             yield Finding("header", "the start of the file is damaged", "written anew", 0)
         elif self.index.end and all(span.end != self.index.end for span in spans(self.data)):
             yield Finding("header", "its boxes do not lead to its index", "found again")
+        flaws = self.index.flaws | ({b"iloc"} if self._overshoots() else set())
+        if names := ", ".join(sorted(kind.decode() for kind in flaws)):
+            yield Finding("header", f"some boxes of its index are wrong: {names}", "corrected them")
         for span in spans(self.data, self.index.end) if self.index.end else ():
             if span.kind in (b"mpvd", b"moov") and span.end > len(self.data):
                 yield Finding("truncated", "the video in it is cut off", "left out", len(self.data))
+
+    def _overshoots(self) -> bool:
+        """Whether a tile is sound, though the index has it end past the end of the file."""
+        sound = (one for one in self.items.located.values() if one.sound)
+        return any(one.part.end > len(self.data) for one in sound)
 
 
 def _area(one: Survivor) -> int:

@@ -13,6 +13,7 @@ from blockmend.formats.jpeg.codec.extent import PICTURE_START
 from blockmend.formats.jpeg.codec.segments import APP1, APP2, DECODED_FRAMES, SOS, Segment
 from blockmend.formats.raster.signatures import format_of
 from blockmend.formats.source import open_bytes
+from blockmend.formats.tiff.lost.signature import ends_in_directory
 from blockmend.formats.video.signatures import SIGNATURE_BYTES, container_of
 
 # So much is searched for frames: of a file that starts as Motion JPEG may, and of any other.
@@ -57,7 +58,10 @@ def find_stream(source: Path | bytes) -> Stream | None:
             return None
         likely = container or picture or PART_TYPE.search(head)
         head += file.read(LIKELY_HEAD_BYTES if likely else OTHER_HEAD_BYTES)
-    form = _form(head, container, starts_as_jpeg=picture is not None)
+        form = _form(head, container, starts_as_jpeg=picture is not None)
+        # The JPEG tiles of a TIFF that lost its start follow each other too.
+        if form == "raw" and not picture and ends_in_directory(file):
+            return None
     return Stream(source, form) if form else None
 
 

@@ -98,6 +98,7 @@ class DamagedPng(Received):
             encode=lambda: file,
             metadata=raster.metadata,
             findings=tuple(findings),
+            has_more=len(frames) > 1,
         )
 
 

@@ -36,7 +36,11 @@ def settle(data: bytes, chunks: list[Chunk]) -> tuple[Layout, list[Finding]]:
     action = f"found that it said {size}, which its checksum confirms"
     if not is_sure:
         action = f"inferred {size} of {layout.pixel_bits} bits from the data"
-    return layout, [*findings, Finding("header", "the header is damaged", action, len(SIGNATURE))]
+    findings.append(Finding("header", "the header is damaged", action, len(SIGNATURE)))
+    guess = Finding(
+        "uncertain", "its width and its kind of pixels are a guess", "took the smoothest"
+    )
+    return layout, findings + [guess] * (not is_sure)
 
 
 def _inferred(data: bytes, chunks: list[Chunk]) -> tuple[Layout, bool]:

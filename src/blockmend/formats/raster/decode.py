@@ -12,6 +12,7 @@ from PIL import Image, ImageFile
 from blockmend.core.errors import BlockmendError, UnreadableError, naming
 from blockmend.core.limits import MAX_COMPONENTS, MAX_PIXELS, require_pixels
 from blockmend.core.types import Array, Metadata
+from blockmend.formats.heic.signature import has_brand
 from blockmend.formats.raster import dpi, picture
 from blockmend.formats.raster.picture import Raster
 from blockmend.formats.raster.signatures import format_of
@@ -35,6 +36,10 @@ def read_raster(source: Source, max_pixels: int = MAX_PIXELS) -> Raster:
 def decode(data: bytes, max_pixels: int = MAX_PIXELS) -> Raster:
     """The first picture in a file. Palettes and 1-bit pixels become 8-bit grey or colour."""
     name = format_of(data)
+    if name is None and has_brand(data):
+        raise UnreadableError(
+            "a HEIC, which this cannot take; `blockmend repair -o x.png` converts it"
+        )
     if name is None:
         raise UnreadableError(
             "not a picture in any format that blockmend knows" if data else "the file is empty"

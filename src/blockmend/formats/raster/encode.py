@@ -38,7 +38,7 @@ def encode(raster: Raster, suffix: str) -> tuple[bytes, tuple[Finding, ...]]:
     if not dropped:
         return data, ()
     problem = f"{suffix} cannot hold {', '.join(dropped)}"
-    return data, (Finding("not-kept", problem, "saved without"),)
+    return data, (Finding("not-kept", problem, "saved what it can hold"),)
 
 
 def require_suffix(suffix: str) -> None:

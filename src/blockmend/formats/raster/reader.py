@@ -59,6 +59,7 @@ class Sound(Received):
             metadata=raster.metadata,
             cmyk=raster.cmyk,
             bits=raster.bits,
+            has_more=raster.animated,
         )
 
 

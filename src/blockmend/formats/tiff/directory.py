@@ -58,6 +58,14 @@ class Form:
         return cls("<" if data.startswith(b"II") else ">", b"+" in data[2:4])
 
     @property
+    def signature(self) -> bytes:
+        """What a file starts with, up to the offset of its first directory."""
+        numbers = (43, 8, 0) if self.is_big else (42,)
+        return (b"II" if self.order == "<" else b"MM") + b"".join(
+            self.packed(n, 2) for n in numbers
+        )
+
+    @property
     def word(self) -> int:
         """The bytes of an offset. The file's first offset also lies at this one."""
         return 8 if self.is_big else 4

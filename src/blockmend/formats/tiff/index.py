@@ -1,6 +1,8 @@
 """Follows a TIFF's directories, also where missing or added bytes have moved them."""
 
+import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from blockmend.core.errors import LimitError
@@ -72,20 +74,23 @@ def read_index(data: bytes) -> Index:
 
 def _found_again(index: Index, stated: int, seen: set[int]) -> Directory | None:
     """The unused directory that is nearest to where one should be."""
-    data, form = index.aligned, index.form
+    found = directories_in(index.aligned, index.form, stated, max(seen, default=0))
+    nearest = next((one for one in found if one.start not in seen), None)
+    return nearest and _settled(index, nearest, stated)
+
+
+def directories_in(data: bytes, form: Form, near: int, first: int = 0) -> Iterator[Directory]:
+    """What looks like one from byte `first` on, the nearest to `near` first."""
     width = re.escape(form.packed(Tag.WIDTH, 2)) + b"." * (form.entry.size - 2)
     pattern = re.compile(width + re.escape(form.packed(Tag.HEIGHT, 2)), re.DOTALL)
-    matches = zip(
-        pattern.finditer(data, max(seen, default=0)), range(MOST_CANDIDATES), strict=False
-    )
+    matches = itertools.islice(pattern.finditer(data, first), MOST_CANDIDATES)
     # Up to two tags come before the width.
-    firsts = {m.start() - n * form.entry.size for m, _ in matches for n in range(3)}
-    starts = {first - form.count_bytes for first in firsts} - seen
-    for start in sorted(starts, key=lambda start: abs(start - stated))[: 4 * MOST_SEARCHES]:
+    firsts = {match.start() - n * form.entry.size for match in matches for n in range(3)}
+    starts = {at - form.count_bytes for at in firsts}
+    for start in sorted(starts, key=lambda start: abs(start - near))[: 4 * MOST_SEARCHES]:
         found = Directory.read(data, form, start)
         if found and min(found.entries) >= Tag.SUBFILE and _has_data(found):
-            return _settled(index, found, stated)
-    return None
+            yield found
 
 
 def _has_data(directory: Directory) -> bool:

@@ -6,9 +6,14 @@ from dataclasses import replace
 from blockmend.core.types import Finding, ReadOptions, Received
 from blockmend.formats.parts.findings import describe
 from blockmend.formats.raster import reader as raster
+from blockmend.formats.raster.decode import decode
+from blockmend.formats.raster.signatures import format_of
 from blockmend.formats.tiff import codings, jpeg_parts, uncompressed
+from blockmend.formats.tiff.conformance import correct_tags
+from blockmend.formats.tiff.directory import Form
 from blockmend.formats.tiff.harm import Harm
 from blockmend.formats.tiff.index import Index, read_index
+from blockmend.formats.tiff.lost.signature import lost_signature
 from blockmend.formats.tiff.mending import Level
 from blockmend.formats.tiff.page import DEFLATE, JPEG, NONE, Page
 from blockmend.formats.tiff.received import DamagedTiff, SoundTiff
@@ -17,13 +22,15 @@ from blockmend.formats.tiff.writing import lost_tags
 
 
 def received(data: bytes, options: ReadOptions) -> Received:
+    data, found = _with_signature(data, options)
     index = read_index(data)
     if not index.chain or _lacks_list(Page(index.chain[0], index.aligned), index):
         from blockmend.formats.tiff.lost.rebuild import rebuilt
 
-        data, finding = rebuilt(data, options)
-        index = read_index(data)
-        index.findings.append(finding)
+        data, guesses = rebuilt(data, options)
+        index, found = read_index(data), found + guesses
+    index.findings += found
+    correct_tags(index)
     families = _families(index)
     pages = [page for family in families for page in family]
     for page in pages:
@@ -35,13 +42,28 @@ def received(data: bytes, options: ReadOptions) -> Received:
     if findings:
         return DamagedTiff(findings, index, [[levels[page] for page in own] for own in families])
     if not pages[0].is_known:
-        return next(raster.read(data, options))
+        pixels = decode(data, options.max_pixels)
+        problem = "its compression or its kind of samples is one that we cannot test"
+        return raster.Sound("tiff", "unchecked", problem, lambda: pixels)
     if all(page.is_known and page.coding == DEFLATE for page in pages):
-        return SoundTiff(levels[pages[0]], "intact", raster.hint(raster.CHECKSUMS_HOLD))
+        return SoundTiff(
+            levels[pages[0]], len(families) > 1, "intact", raster.hint(raster.CHECKSUMS_HOLD)
+        )
     names = codings.NAMES | {JPEG: "JPEG"}
     name = next((names[page.coding] for page in pages if page.coding in names), "some of its")
     problem = f"no fault shows, but {name} data has no checksum"
-    return SoundTiff(levels[pages[0]], "unchecked", raster.hint(problem))
+    return SoundTiff(levels[pages[0]], len(families) > 1, "unchecked", raster.hint(problem))
+
+
+def _with_signature(data: bytes, options: ReadOptions) -> tuple[bytes, list[Finding]]:
+    """A file with neither that nor a directory is here because its reference is a TIFF."""
+    if format_of(data) == "tiff":
+        return data, []
+    if (start := lost_signature(data)) is None:
+        form = Form.of(options.reference or b"")
+        start = form.signature + form.packed(0)
+    finding = Finding("header", "the start of the file is damaged", "wrote it anew", 0)
+    return start + data[len(start) :], [finding]
 
 
 def _families(index: Index) -> list[list[Page]]:

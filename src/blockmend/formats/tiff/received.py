@@ -22,11 +22,12 @@ from blockmend.formats.tiff.writing import written
 class SoundTiff(Received):
     format, suffixes = "tiff", SUFFIXES["tiff"]
 
-    def __init__(self, first: Level, status: Status, finding: Finding) -> None:
+    def __init__(self, first: Level, has_more: bool, status: Status, finding: Finding) -> None:
+        self._has_more = has_more
         self._first, self.status, self.findings = first, status, (finding,)
 
     def mend(self, fill: Filler) -> Mended:
-        return _mended(self._first, self._first.data, [])
+        return _mended(self._first, self._first.data, [], self._has_more)
 
 
 class DamagedTiff(Received):
@@ -55,7 +56,7 @@ class DamagedTiff(Received):
                     if level is first:
                         raise
                     findings.append(Finding("not-kept", str(error), "left it out", picture=label))
-        return _mended(first, written(self._index, kept), findings)
+        return _mended(first, written(self._index, kept), findings, len(self._families) > 1)
 
     @staticmethod
     def _mend_level(level: Level, family: list[Level], fill: Filler) -> bool:
@@ -69,7 +70,7 @@ class DamagedTiff(Received):
         return mending.mend(level, [other for other in family if not other.fault], fill)
 
 
-def _mended(first: Level, file: bytes, findings: list[Finding]) -> Mended:
+def _mended(first: Level, file: bytes, findings: list[Finding], has_more: bool) -> Mended:
     page, image = first.page, functools.cache(lambda: pixels_of(first, file))
     if not page.is_known:
         image()  # Only a library can show that such a page is of any use.
@@ -82,6 +83,7 @@ def _mended(first: Level, file: bytes, findings: list[Finding]) -> Mended:
         cmyk=page.photometric == INKS and page.samples == 4,
         bits=page.bits if 8 < page.bits < 16 and page.palette is None else None,
         findings=tuple(findings),
+        has_more=has_more,
     )
 
 

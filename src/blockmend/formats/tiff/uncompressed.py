@@ -17,6 +17,9 @@ SECTOR = 512
 # Blank sectors lie between bytes of which so many are not zero, among so many on either side. A
 # black patch of the picture's own starts and ends so by a chance of less than 1 in 10,000.
 LIVELY, BESIDE = 12, 16
+# Moved along by the missing bytes, the rows below a gap misfit by less than this share of what
+# they did. Chosen: at an edge of the scene, moving them gains nothing.
+SHIFTED_MISFIT = 0.6
 
 
 @dataclass(frozen=True)
@@ -39,11 +42,14 @@ def examine(page: Page, index: Index) -> tuple[dict[int, Harm], bytes]:
         return {}, data
     low, high = int(offsets[stored].min()), int(ends[stored].max())
     gaps = list(_blank(data, page, low, min(high, len(data))))
+    is_dense = (ends - offsets).sum() == high - low and not page.is_tiled
     for at, count in index.splices:
-        is_dense = (ends - offsets).sum() == high - low and not page.is_tiled
         if 0 <= at + max(count, 0) - high <= 1 and is_dense:
             data, gap = _with_gap_placed(data, page, low, at, count)
             gaps = [gap]
+    if is_dense and _shifts_rows(data, page, low, high - len(data)):
+        data, gap = _with_gap_placed(data, page, low, len(data), high - len(data))
+        gaps = [gap]
     if high > len(data):
         gaps.append(Gap(len(data), high, "truncated", "the file ends early"))
     hit: dict[int, list[Gap]] = {}
@@ -88,13 +94,28 @@ def _blank(data: bytes, page: Page, low: int, high: int) -> Iterator[Gap]:
         yield from (Gap(start, end, "blank", "sectors are blank") for start, end in spans.tolist())
 
 
-def _with_gap_placed(data: bytes, page: Page, low: int, at: int, count: int) -> tuple[bytes, Gap]:
-    """The directory showed how many bytes are missing before it, and a seam shows where."""
+def _seam(data: bytes, page: Page, low: int, at: int) -> tuple[Array, int]:
+    """The rows of bytes up to `at`, and the one that is likeliest to hold a gap."""
     height = (at - low) // page.row_bytes
     rows = np.frombuffer(data, np.uint8, height * page.row_bytes, low).reshape(-1, page.row_bytes)
     down = seams.roughness(samples.to_pixels(page, rows))[:, 0] if height > 1 else np.zeros(1)
     # The gap lies within one row, which is then unlike both the one above and the one below.
-    row = int(np.convolve(down, [1, 1]).argmax())
+    return rows, int(np.convolve(down, [1, 1]).argmax())
+
+
+def _shifts_rows(data: bytes, page: Page, low: int, missing: int) -> bool:
+    """Whether the bytes that a file lacks are missing in the middle, and not at its end."""
+    if not 0 < missing < len(data) - low - 3 * page.row_bytes:
+        return False
+    rows, row = _seam(data, page, low, len(data))
+    above, below = rows[np.clip([row - 2, row + 2], 0, len(rows) - 1)].astype(int)
+    moved, unmoved = (np.abs(np.roll(below, n) - above).mean() for n in (missing, 0))
+    return bool(moved < SHIFTED_MISFIT * unmoved)
+
+
+def _with_gap_placed(data: bytes, page: Page, low: int, at: int, count: int) -> tuple[bytes, Gap]:
+    """So many bytes are missing before `at`, and a seam shows where."""
+    row = _seam(data, page, low, at)[1]
     start = low + max(row - 1, 0) * page.row_bytes
     end = min(start + 3 * page.row_bytes + abs(count), at + max(count, 0))
     if count < 0:

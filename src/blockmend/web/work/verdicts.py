@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from blockmend.core.text import plain
 
 if TYPE_CHECKING:
+    from blockmend.core.types import Finding
     from blockmend.pipeline.result import Result
 
 Verdict = dict[str, Any]
@@ -87,9 +88,12 @@ def of_result(result: "Result", invented: float, adjusted: float, has_reference:
     causes = [words for names, words in CAUSES.items() if kinds & set(names.split())]
     cause = f"The file was damaged: {_listed(causes)}." if causes else ""
     moved = f"{_share(adjusted)} needed its place or colour put right." if adjusted else ""
+    others_lost = any(map(_is_of_another_picture, result.findings))
     outcome = "Nothing had to be made up."
     if invented:
         outcome = f"{_share(invented)} of the picture was lost, and is filled in with a guess."
+    elif others_lost:
+        outcome = "This picture is whole, but another in the same file is not; see Details."
     lacks_reference = not has_reference or "reference" in kinds  # That finding is a misfit.
     is_guess = {"header", "uncertain"} <= kinds and result.format in FORMATS_WITH_REFERENCES
     asks = ("reference",) * (is_guess and lacks_reference)
@@ -99,8 +103,14 @@ def of_result(result: "Result", invented: float, adjusted: float, has_reference:
     if "uncertain" in kinds:
         doubt = "The place or colour of some parts is uncertain."
         return _verdict("doubt", "Repaired, please look", cause, outcome, doubt, asks=asks)
-    title = "Repaired" if invented else "Fully restored"
+    title = "Repaired" if invented or others_lost else "Fully restored"
     return _verdict("mended", title, cause, outcome, moved, asks=asks)
+
+
+def _is_of_another_picture(finding: "Finding") -> bool:
+    """Only a file's first page or frame is shown, and has a mask."""
+    is_later = finding.picture not in (None, "1") or bool(finding.frame)
+    return finding.kind in ("further-picture", "frame-lost") or (is_later and bool(finding.rows))
 
 
 def _listed(phrases: list[str]) -> str:

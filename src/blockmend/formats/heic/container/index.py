@@ -5,8 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from blockmend.formats.heic.container.boxes import BrokenIndexError, Fields, children, spans
+from blockmend.formats.heic.container.boxes import (
+    BrokenIndexError,
+    Fields,
+    children,
+    full_box,
+    spans,
+)
 
+HANDLER = full_box(b"hdlr", 0, 0, bytes(4), b"pict", bytes(13))
 _META = re.compile(rb"meta\0{7}.hdlr", re.DOTALL)
 _PARSED = (b"pitm", b"iinf", b"iloc", b"iref", b"iprp", b"idat")
 _IN_FILE, _IN_INDEX = 0, 1
@@ -61,6 +68,8 @@ class Index:
     other_boxes: list[bytes]
     end: int = 0
     """Where it ends in the file."""
+    flaws: set[bytes] = field(default_factory=set)
+    """The kinds of its boxes that were read though they break the format's rules."""
 
     def property(self, number: int, kind: bytes, start: bytes = b"") -> bytes | None:
         """The content of an item's first property of that kind that starts so."""
@@ -93,8 +102,20 @@ def read_index(data: bytes) -> Index:
     if primary not in items:
         raise BrokenIndexError("its index names no main picture")
     references = list(_references(boxes.get(b"iref", bytes(4))))
-    others = [content[one.start : one.end] for one in found if one.kind not in _PARSED]
-    return Index(primary, items, references, _properties(boxes[b"iprp"]), others, span.end)
+    flaws = {kind for kind, is_right in _rules(boxes, items) if not is_right}
+    flaws |= {b"meta"} if content[0] or span.end > len(data) else set()
+    others = [content[a.start : a.end] for a in found if a.kind not in {*_PARSED, *flaws}]
+    others = [HANDLER] * (b"hdlr" in flaws) + others
+    return Index(primary, items, references, _properties(boxes[b"iprp"]), others, span.end, flaws)
+
+
+def _rules(boxes: dict[bytes, bytes], items: dict[int, Item]) -> Iterator[tuple[bytes, bool]]:
+    """The versions and counts that reading does not depend on, and whether each is right."""
+    handler, primary, entries = boxes[b"hdlr"], boxes[b"pitm"], boxes[b"iinf"]
+    yield b"hdlr", handler[:1] == b"\0" and handler[8:12] == b"pict"
+    yield b"pitm", len(primary) >= {b"\0": 6, b"\1": 8}.get(primary[:1], len(primary) + 1)
+    yield b"iinf", int.from_bytes(entries[4 : 8 if any(entries[:1]) else 6]) == len(items)
+    yield b"iref", boxes.get(b"iref", b"\0")[:1] in (b"\0", b"\1")
 
 
 def _items(content: bytes) -> Iterator[Item]:

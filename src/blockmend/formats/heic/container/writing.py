@@ -7,7 +7,6 @@ from blockmend.formats.heic.container.boxes import HEADER_BYTES, box, full_box, 
 from blockmend.formats.heic.container.index import Index, Item
 
 FILE_TYPE = box(b"ftyp", b"heic", bytes(4), b"mif1heic")
-HANDLER = full_box(b"hdlr", 0, 0, bytes(4), b"pict", bytes(13))
 # These hold items, or offsets that a new file would make wrong.
 _NOT_CARRIED = (b"ftyp", b"meta", b"mdat", b"free", b"skip", b"moov")
 

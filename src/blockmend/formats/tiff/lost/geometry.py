@@ -26,6 +26,8 @@ class Rows:
     channels: int
     bits: int
     has_predictor: bool
+    likeness: float
+    """The correlation of a row's detail with the next one's."""
 
     @property
     def width(self) -> int:
@@ -45,16 +47,17 @@ def rows_of(raw: bytes, part_bytes: int | None, order: str, may_predict: bool) -
     signs = np.mean(signed < 0), np.mean(signed > 0)
     is_cheap = _cost(signed) < _cost(_steps(words, math.lcm(*CHANNELS)))
     has_predictor = may_predict and min(signs) > max(signs) / 2 and is_cheap
-    length = _row_length(signed if has_predictor else steps, part_bytes and part_bytes // size)
-    if length is None:
+    found = _row_length(signed if has_predictor else steps, part_bytes and part_bytes // size)
+    if found is None:
         return None
+    length, likeness = found
     rows = words[: len(words) // length * length].reshape(-1, length)
     counts = [count for count in CHANNELS if length % count == 0]
     if has_predictor:
         channels = min(counts, key=lambda count: _streakiness(rows, count))
     else:
         channels = max(counts, key=lambda count: _rhythm(rows, count))
-    return Rows(length * size, channels, 8 * size, bool(has_predictor))
+    return Rows(length * size, channels, 8 * size, bool(has_predictor), likeness)
 
 
 def tiles_across(edges: list[Array]) -> int:
@@ -102,8 +105,8 @@ def _rhythm(rows: Array, channels: int) -> float:
     )
 
 
-def _row_length(detail: Array, part_length: int | None) -> int | None:
-    """The distance at which the detail repeats best, beyond what neighbours share."""
+def _row_length(detail: Array, part_length: int | None) -> tuple[int, float] | None:
+    """The distance at which the detail repeats best beyond what neighbours share, and how well."""
     from scipy import fft, ndimage
 
     detail = np.sign(detail) * np.sqrt(np.abs(detail))
@@ -119,4 +122,4 @@ def _row_length(detail: Array, part_length: int | None) -> int | None:
     lengths = lengths[part_length % lengths == 0] if part_length else lengths
     if not lengths.size or likeness[lengths].max() < LEAST_CORRELATION:
         return None
-    return int(lengths[likeness[lengths].argmax()])
+    return int(lengths[likeness[lengths].argmax()]), float(likeness[lengths].max())

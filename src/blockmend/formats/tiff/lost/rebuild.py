@@ -13,7 +13,7 @@ from blockmend.formats.tiff.directory import SHORT, Directory, Form, Tag, append
 from blockmend.formats.tiff.index import read_index
 from blockmend.formats.tiff.lost import geometry
 from blockmend.formats.tiff.lost.streams import Found, coding_of, streams
-from blockmend.formats.tiff.page import DIFFERENCES, NONE, RGB, Page
+from blockmend.formats.tiff.page import DIFFERENCES, NONE, PACKBITS, RGB, Page
 
 Tags = dict[Tag, list[int]]
 
@@ -28,15 +28,14 @@ TILE_GRID, COMPARED_TILES = 16, 512
 ADVICE = "--reference with a TIFF from the same source may help"
 
 
-def rebuilt(data: bytes, options: ReadOptions) -> tuple[bytes, Finding]:
+def rebuilt(data: bytes, options: ReadOptions) -> tuple[bytes, list[Finding]]:
     """The file with its first picture as far as that goes."""
     form = Form.of(data)
     coding, start = coding_of(data, 2 * form.word)
-    tags, source = _borrowed(options.reference, coding), "the reference"
-    if tags is None:
-        tags, source = _inferred(data, form, coding, start), "the data"
+    lender = _reference_page(options.reference)
+    tags = _borrowed(lender, coding) if lender else _inferred(data, form, coding, start)
     file, directory = bytearray(data), Directory(form, 0, 0, {}, 0)
-    for tag, values in (tags | {Tag.COMPRESSION: [coding], Tag.HEIGHT: [1]}).items():
+    for tag, values in (tags | {Tag.HEIGHT: [1]}).items():
         directory.put(file, tag, values, 0 if tag in _LONG_TAGS else SHORT)
     page = Page(directory, bytes(file))
     if not page.row_bytes or not page.tile[0]:
@@ -55,33 +54,58 @@ def rebuilt(data: bytes, options: ReadOptions) -> tuple[bytes, Finding]:
     file[form.word : 2 * form.word] = form.packed(append(file, bytes(directory)))
     problem = "the directory of tags is lost, and with it all metadata and the true height"
     found = f"{page.width}x{height} pixels of {page.samples}x{page.bits} bits"
-    return bytes(file), Finding("header", problem, f"inferred {found} from {source}", len(data))
+    action = f"inferred {found} from the {'reference' if lender else 'data'}"
+    guess = Finding("uncertain", "its width and its kind of pixels are a guess", ADVICE)
+    return bytes(file), [Finding("header", problem, action, len(data)), *[guess] * (not lender)]
 
 
-def _borrowed(reference: bytes | None, coding: int) -> Tags | None:
-    if (
-        not reference
-        or format_of(reference) != "tiff"
-        or not (index := read_index(reference)).chain
-    ):
+def _reference_page(reference: bytes | None) -> Page | None:
+    if not reference or format_of(reference) != "tiff":
         return None
-    page = Page(index.chain[0], index.aligned)
-    if not page.is_known or page.is_planar or page.is_mirrored or page.coding != coding:
-        return None
+    index = read_index(reference)
+    return Page(index.chain[0], index.aligned) if index.chain else None
+
+
+def _borrowed(page: Page, coding: int) -> Tags:
+    """No stream shows where PackBits starts, so such data has passed for uncompressed."""
+    suits = page.coding == coding or (page.coding, coding) == (PACKBITS, NONE)
+    if not suits or not page.is_known or page.is_planar or page.is_mirrored:
+        raise UnreadableError(
+            "its directory of tags is lost, and the reference cannot stand in: both must be"
+            " uncompressed, PackBits, LZW or Deflate alike, and not in separate planes"
+        )
     tags = {tag: page.directory.numbers(page.data, tag).tolist() for tag in _BORROWED}
-    return {tag: values for tag, values in tags.items() if values}
+    return {tag: values for tag, values in tags.items() if values} | {
+        Tag.COMPRESSION: [page.coding]
+    }
+
+
+def _rows(data: bytes, form: Form, coding: int, start: int) -> geometry.Rows | None:
+    if coding in (NONE, PACKBITS):
+        raw = next(streams(data[: start + geometry.SAMPLED_BYTES], coding, start)).raw
+        return geometry.rows_of(raw, None, form.order, may_predict=False)
+    sample = bytearray()
+    for found in streams(data, coding, start):
+        sample += found.raw[: geometry.SAMPLED_BYTES]
+        if len(sample) >= geometry.SAMPLED_BYTES:
+            break
+    return geometry.rows_of(bytes(sample), _part_bytes(data, coding, start), form.order, True)
+
+
+def _part_bytes(data: bytes, coding: int, start: int) -> int | None:
+    first = None if coding in (NONE, PACKBITS) else next(streams(data, coding, start))
+    return len(first.raw) if first and first.is_whole else None
 
 
 def _inferred(data: bytes, form: Form, coding: int, start: int) -> Tags:
-    first, raw = next(streams(data, coding, start)), bytearray()
-    for found in streams(data, coding, start):
-        raw += found.raw[: geometry.SAMPLED_BYTES]
-        if len(raw) >= geometry.SAMPLED_BYTES:
-            break
-    part_bytes = len(first.raw) if first.is_whole else None
-    if not (rows := geometry.rows_of(bytes(raw), part_bytes, form.order, coding != NONE)):
+    rivals = (NONE, PACKBITS) if coding == NONE else (coding,)
+    shown = {one: rows for one in rivals if (rows := _rows(data, form, one, start))}
+    if not shown:
         raise UnreadableError(f"its directory of tags is lost, and no rows show in it; {ADVICE}")
+    coding, rows = max(shown.items(), key=lambda pair: pair[1].likeness)
+    part_bytes = _part_bytes(data, coding, start)
     tags = {
+        Tag.COMPRESSION: [coding],
         Tag.WIDTH: [rows.width],
         Tag.BITS: [rows.bits] * rows.channels,
         Tag.SAMPLES: [rows.channels],

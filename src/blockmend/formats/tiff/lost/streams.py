@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from blockmend.formats.lossless import lzw
 from blockmend.formats.tiff.openings import STARTS
-from blockmend.formats.tiff.page import DEFLATE, LZW, NONE
+from blockmend.formats.tiff.page import DEFLATE, LZW, NONE, PACKBITS
 
 # The first stream is looked for at so many places within so many bytes.
 MOST_TRIES, SEARCHED_BYTES = 64, 1 << 20
@@ -43,12 +43,27 @@ def streams(data: bytes, coding: int, start: int) -> Iterator[Found]:
     if coding == NONE:
         yield Found(start, len(data), data[start:], is_whole=False)
         return
+    if coding == PACKBITS:
+        yield Found(start, len(data), _unpacked(data, start), is_whole=False)
+        return
     opening = re.compile(STARTS[coding])
     while match := opening.search(data, start, start + MOST_PADDING + 2):
         yield (found := _stream(data, coding, match.start()))
         if not found.is_whole:
             return
         start = found.end
+
+
+def _unpacked(data: bytes, at: int) -> bytes:
+    """PackBits marks no ends, so all parts are one stream. imagecodecs refuses one that is cut."""
+    raw = bytearray()
+    while at < len(data) and len(raw) < LARGEST_PART:
+        count, at = data[at], at + 1
+        if count < 128:
+            raw += data[at : (at := at + count + 1)]
+        elif count > 128:
+            raw += data[at : (at := at + 1)] * (257 - count)
+    return bytes(raw)
 
 
 def _stream(data: bytes, coding: int, start: int) -> Found:
