@@ -6,11 +6,13 @@ import shlex
 import shutil
 from pathlib import Path
 
+import heic_samples
 import numpy as np
 import pytest
 import ssdv_sender
 from jpeg_samples import inside, jpeg, photo, replaced
 from PIL import Image
+from raw_samples import raw_files
 
 from blockmend.channel import loss_mask
 from blockmend.cli.app import run
@@ -35,6 +37,11 @@ def damaged_jpeg():
     return replaced(file := jpeg(), inside(file, 0.5), 400, b"")
 
 
+def damaged_heic():
+    file = heic_samples.grid()
+    return heic_samples.overwritten(file, heic_samples.inside(file, 1, 0.5), bytes(64))
+
+
 def capture(heard):
     packets = ssdv_sender.send(ssdv_sender.coefficients(ssdv_sender.as_jpeg(PHOTO)))
     return b"".join(packet for number, packet in enumerate(packets) if number % 4 in heard)
@@ -52,7 +59,9 @@ def strips():
 
 # What the examples take the reader to have.
 FILES = {
-    "photo.jpg photos/a.jpg IMG_0042.JPG": damaged_jpeg,
+    "photo.jpg photos/a.jpg IMG_0042.JPG received.jpg": damaged_jpeg,
+    "IMG_0042.HEIC": damaged_heic,
+    "IMG_0042.CR2": lambda: raw_files(jpeg())["cr2"],
     "photo.png scan.png pictures/a.png": lambda: encoded(PHOTO, "PNG"),
     "photo.jpg.edits.json": lambda: (
         b'{"blockmend-edits": 1, "steps": [{"blocks": [[900, 950]], "move": 1}]}'

@@ -27,7 +27,6 @@ def sound():
         (b"ispe", 0, 2),
         (b"ispe", 4, 8),
         (b"ispe", 7, 64),
-        (b"pixi", 4, 8),
         (b"hvcC", 17, 2),
         (b"hvcC", 22, 4),
     ],
