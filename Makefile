@@ -5,7 +5,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 # Each file of tests stays in one process, which then compiles only the kernels that it needs.
 PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: serve demo test lint docs field cluster fuzz
+.PHONY: serve demo test slow lint docs field cluster fuzz
 
 demo: $(VENV)/.has-blockmend
 	$(BIN)/blockmend repair examples/damaged.jpg -o demo/repaired.jpg --mask-out demo/invented.png --force
@@ -19,6 +19,9 @@ serve: $(VENV)/.has-video
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest $(PARALLEL)
+
+slow: $(VENV)/.has-test
+	$(BIN)/pytest $(PARALLEL) -m "slow and not field"
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check

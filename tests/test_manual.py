@@ -17,6 +17,7 @@ from raw_samples import raw_files
 from blockmend.channel import loss_mask
 from blockmend.cli.app import run
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^```python\n(?P<code>[^`]*)```|^(?:\$ |    )?blockmend (?P<words>.*)", re.M)

@@ -34,4 +34,4 @@ jobs:
         with: {python-version: "3.13"}
       - if: runner.os == 'Windows'
         run: choco install make --no-progress
-      - run: make PYTHON=python test demo
+      - run: make PYTHON=python test slow demo

@@ -13,7 +13,10 @@ import pytest
 from PIL import Image
 from skimage import data
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits"),
+]
 
 # The caps count from the end of a first, harmless run, which loads and compiles.
 CAPPED = """

@@ -23,6 +23,8 @@ from blockmend.evaluation.metrics import psnr
 from blockmend.formats.network import listener
 from blockmend.pipeline.video.reception import Pacer
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def jpegs():

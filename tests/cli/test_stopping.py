@@ -7,6 +7,8 @@ import stopped_runs
 
 from blockmend.cli.app import run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _with_a_card(tmp_path, monkeypatch):

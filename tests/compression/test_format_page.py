@@ -5,12 +5,14 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pytest
 from PIL import Image
 from scipy import ndimage, sparse
 
 from blockmend.compression.jpeg_file import JpegFile
 from blockmend.formats import jbig
 
+pytestmark = pytest.mark.slow
 SAMPLES = Path(__file__).with_name("samples")
 FOUR = [(-1, 0), (0, -1), (0, 1), (1, 0)]
 EIGHT = [step for step in product((-1, 0, 1), repeat=2) if any(step)]

@@ -9,7 +9,7 @@ from fuzz.targets import TARGETS
 CASES = 25
 FOUND = sorted(Path(__file__).with_name("found").glob("*.*"))
 
-pytestmark = pytest.mark.filterwarnings("ignore:::PIL")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:::PIL")]
 
 
 @pytest.mark.parametrize("name", TARGETS)

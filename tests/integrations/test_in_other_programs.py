@@ -23,6 +23,7 @@ from blockmend.integrations import imageio as imageio_hook
 from blockmend.integrations import pillow as pillow_hook
 from blockmend.integrations.datasets import load
 
+pytestmark = pytest.mark.slow
 PHOTO = photo()[100:260, 200:424]
 INTACT = jpeg(PHOTO)
 CUT = INTACT[: len(INTACT) * 3 // 4]

@@ -20,6 +20,7 @@ from blockmend.pipeline.batch.outcome import Outcome
 from blockmend.pipeline.views import MARK_COLOUR, Views
 from blockmend.report import repairs
 
+pytestmark = pytest.mark.slow
 PHOTO = data.chelsea()[:288, :448]
 HOSTILE_NAMES = {
     "<img src=x onerror=alert(1)>.jpg": "<img src=x onerror=alert(1)>.jpg",

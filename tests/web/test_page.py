@@ -18,6 +18,7 @@ from served import serving
 from blockmend.cli.app import run
 from blockmend.pipeline.views import MARK_COLOUR
 
+pytestmark = pytest.mark.slow
 PHOTO = photo("chelsea")[:288, :448]
 INTACT = jpeg(PHOTO)
 DROP = """async (target, files) => {

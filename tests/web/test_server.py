@@ -21,7 +21,10 @@ import blockmend
 from blockmend.cli.app import run
 from blockmend.web.receiving import MOST_FILE_BYTES
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses signals and limits of Linux")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="uses signals and limits of Linux"),
+]
 
 INTACT = jpeg(photo("chelsea")[:160, :240])
 DAMAGED = replaced(INTACT, inside(INTACT, 0.5), 300, b"")

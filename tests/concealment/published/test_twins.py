@@ -14,6 +14,7 @@ from blockmend.concealment.published import front, matching, pde
 from blockmend.concealment.published.grid import fill_order
 from blockmend.concealment.published.harmonic import fill_harmonic
 
+pytestmark = pytest.mark.slow
 seeded = settings(max_examples=15, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 10_000)
 sides = st.sampled_from([8, 16])

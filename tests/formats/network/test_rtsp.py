@@ -22,6 +22,7 @@ from blockmend.evaluation.metrics import psnr
 from blockmend.formats.network import rtsp
 from blockmend.formats.network.login import PASSWORD_VARIABLE, Address, Login
 
+pytestmark = pytest.mark.slow
 PASSWORD = "s3cret#!"
 
 
