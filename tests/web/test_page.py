@@ -149,7 +149,7 @@ def test_drop_look_and_save(page):
     lost = np.rot90(np.array(Image.open("mask.png")) > 0, -1)
     assert np.array_equal(np.abs(page.shows() - pink).max(2) < 3, lost)
     page.presses("n + + + + + + m")
-    assert page.inner_text(".controls").split().count("6400%") == 1
+    page.wait_for_selector(".zoom span:text-is('6400%')")  # It is written with the next frame.
     assert "Fault 1 of 1" in page.inner_text(".controls")
     assert len(page.shows().getcolors(1000)) < 15 * 15
 
