@@ -1,6 +1,7 @@
 """Undoes an insertion, by trying the bytes at which it may start and end."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from blockmend.core.types import Array
 from blockmend.formats.jpeg.resync.evidence import byte_counts
@@ -59,22 +60,18 @@ def _best_splice(window: Window, reach: int, unit: int) -> Patch | None:
     head_stop = min(window.start + reach, int(stream.stops[window.pieces[0]]), window.stop) // 8
     tail_start = max(window.stop - reach, int(stream.starts[window.pieces[1]]), window.start) // 8
     starts, stops = np.arange(-(-window.start // 8), head_stop + 1), np.arange(tail_start, high)
-    dropped = stream.offsets(8 * stops) - stream.offsets(8 * starts)[:, None]
-    kept = 8 * (starts[:, None] - stops) + window.stop - window.start
-    usable = (dropped > 0) & (dropped % unit == 0) & (kept <= reach)
-    first, second = np.nonzero(usable)
-    if not len(first):
+    if not len(pairs := _cuts(window, starts, stops, reach, unit)):
         return None
-    # Versions of about the usual length go first.
-    order = np.argsort(np.abs(kept[usable] - reach / SPLICES.reach))[: SPLICES.most_versions]
-    pairs = np.column_stack([starts[first], stops[second], kept[usable]])[order]
-    head = np.packbits(stream.bits(8 * low, 8 * head_stop))
-    both = np.append(head, np.packbits(stream.bits(8 * tail_start, 8 * high)))
+    width = reach // 8 + 2
+    head = np.resize(np.packbits(stream.bits(8 * low, 8 * head_stop + 8)), width)
+    tail = np.pad(np.packbits(stream.bits(8 * tail_start, 8 * high)), width)
+    tails, columns = sliding_window_view(tail, width), np.arange(width)
     found: list[tuple[Array, Array]] = []
     for chunk in np.split(pairs, range(CHUNK_VERSIONS, len(pairs), CHUNK_VERSIONS)):
-        columns, cut = np.arange(reach // 8 + 2), chunk[:, :1] - low
-        index = columns + (columns >= cut) * (len(head) + chunk[:, 1:2] - tail_start - cut)
-        good, versions = window.decode(both.take(index, mode="clip"), window.start % 8, chunk[:, 2])
+        cut = chunk[:, 0] - low
+        joined = tails[width + chunk[:, 1] - tail_start - cut]
+        np.copyto(joined, head, where=columns < cut[:, None])
+        good, versions = window.decode(joined, window.start % 8, chunk[:, 2])
         possible = np.isfinite(judge.handed_on(window, versions)[1])
         found.append((chunk[good][possible], versions[possible]))
     pairs, versions = (np.concatenate(part) for part in zip(*found, strict=True))
@@ -82,3 +79,23 @@ def _best_splice(window: Window, reach: int, unit: int) -> Patch | None:
     if chosen is None:
         return None
     return Patch.of(window, range(*(8 * pairs[chosen, :2]).tolist()), versions[chosen])
+
+
+def _cuts(window: Window, starts: Array, stops: Array, reach: int, unit: int) -> Array:
+    """Rows of a start, a stop and the bits that they keep. Those of about the usual length lead."""
+    if not len(starts) or not len(stops):
+        return np.zeros((0, 3), int)
+    stream, found, room = window.layout.evidence.stream, [], SPLICES.most_versions
+    before, after = stream.offsets(8 * starts), stream.offsets(8 * stops)
+    lengths = np.arange(stops[0] - starts[-1], stops[-1] - starts[0] + 1)
+    kept = window.stop - window.start - 8 * lengths
+    order = np.argsort(np.abs(kept - reach / SPLICES.reach), kind="stable")
+    for n in order[kept[order] <= reach].tolist():
+        shift = int(starts[0] + lengths[n] - stops[0])
+        first = np.arange(max(-shift, 0), min(len(starts), len(stops) - shift))
+        dropped = after[first + shift] - before[first]
+        own = starts[first[(dropped > 0) & (dropped % unit == 0)]][:room]
+        found.append(np.column_stack([own, own + lengths[n], np.full(len(own), kept[n])]))
+        if not (room := room - len(own)):
+            break
+    return np.concatenate([np.zeros((0, 3), int), *found])
