@@ -24,6 +24,7 @@ from blockmend.cli.receive import receive
 from blockmend.cli.repair import repair
 from blockmend.cli.serve import serve
 from blockmend.core.errors import BlockmendError, naming
+from blockmend.core.startup import one_maths_thread
 
 app = typer.Typer(
     rich_markup_mode=None,
@@ -84,6 +85,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The entry point."""
+    one_maths_thread()
     silence_libraries()
     collect_later()
     code = run(sys.argv[1:])

@@ -1,9 +1,11 @@
 """What a process does once, and only if it comes to need it."""
 
+import os
 import sys
 from collections.abc import Callable
 
 KEPT_HEAP_BYTES = 30 << 20
+THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 _waiting: list[Callable[[], None]] = []
 
@@ -19,6 +21,15 @@ def with_numba(action: Callable[[], None]) -> None:
 def numba_is_loaded() -> None:
     while _waiting:
         _waiting.pop()()
+
+
+def one_maths_thread() -> None:
+    """For a NumPy that is yet to load, here or in a child, unless the user has chosen.
+
+    Our matrices are small, and the idle threads of a maths library spin on the other cores.
+    """
+    for name in THREAD_SETTINGS:
+        os.environ.setdefault(name, "1")
 
 
 def keep_heap() -> None:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
+from blockmend.core.startup import one_maths_thread
 from blockmend.formats.atomic import remove_unfinished
 from blockmend.pipeline.batch.outcome import Outcome
 from blockmend.pipeline.batch.walk import Entry
@@ -25,8 +26,6 @@ BATCHES_AHEAD_PER_WORKER = 8
 # Forking would copy the threads of the progress bar and of ONNX Runtime in mid-step.
 CONTEXT = multiprocessing.get_context("spawn")
 DIED = "the process that worked on it died, perhaps for lack of memory"
-# With a process for each core, more threads in the maths libraries only get in the way.
-THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # ProcessPoolExecutor refuses more there.
 MOST_WORKERS_ON_WINDOWS = 61
 
@@ -66,8 +65,7 @@ def batched(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
 class _Pool:
     def __init__(self, work: Work, prepare: Callable[[], None], size: int) -> None:
         self._arguments, self._size = (work, prepare), size
-        for name in THREAD_SETTINGS:
-            os.environ.setdefault(name, "1")
+        one_maths_thread()
         self._executor = self._start()
 
     def _start(self) -> ProcessPoolExecutor:
