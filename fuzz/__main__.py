@@ -14,7 +14,7 @@ from pathlib import Path
 
 from numba.core import event
 
-from blockmend.cli.quiet import silence_libraries
+from blockmend.core.quiet import silence_libraries
 from fuzz.targets import TARGETS
 
 MEMORY_BYTES = 4 << 30

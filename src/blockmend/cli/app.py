@@ -19,11 +19,11 @@ from blockmend.cli.conceal import conceal
 from blockmend.cli.damage import damage
 from blockmend.cli.decompress import decompress
 from blockmend.cli.methods import methods
-from blockmend.cli.quiet import silence_libraries
 from blockmend.cli.receive import receive
 from blockmend.cli.repair import repair
 from blockmend.cli.serve import serve
 from blockmend.core.errors import BlockmendError, naming
+from blockmend.core.quiet import silence_libraries
 from blockmend.core.startup import one_maths_thread
 
 app = typer.Typer(

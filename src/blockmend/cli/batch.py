@@ -16,12 +16,12 @@ import typer
 from blockmend.cli import terminal
 from blockmend.cli.collector import collect_later
 from blockmend.cli.compiling import announce_compiling
-from blockmend.cli.quiet import silence_libraries
 from blockmend.concealment import registry as methods
 from blockmend.concealment.network import session
 from blockmend.concealment.temporal import registry as video_methods
 from blockmend.core.cores import usable_cores
 from blockmend.core.errors import ArgumentError, naming
+from blockmend.core.quiet import silence_libraries
 from blockmend.core.types import ReadOptions
 from blockmend.formats import registry as readers
 from blockmend.formats.raster.encode import require_suffix

@@ -76,6 +76,11 @@ def test_a_stretch_that_came_twice_gives_the_original(at, size):
     assert (saved(result), result.mask.any()) == (FILE, False)
 
 
+def test_a_repeat_in_a_file_with_no_end_marker_gives_one_that_opens():
+    result = repair(FILE[:9000] + FILE[8000:-2])
+    assert np.array_equal(pillow(saved(result)), pillow(FILE))
+
+
 def test_a_pattern_that_repeats_by_itself_is_no_repeat():
     file = jpeg(np.vstack([PHOTO[:400], np.tile(PHOTO[400:416], (12, 1, 1)), PHOTO[416:]]))
     assert share_right(repair(file[:-3000]), pillow(file)) > 0.99

@@ -52,7 +52,8 @@ class Mending:
                     contents[item] = tile.reframed()
                 else:
                     planes = self._filled(one)[1][number]
-                    contents[item], record = encoded(planes, one.colours.like, tile.coding.record)
+                    old = index.property(item, b"hvcC") or b""
+                    contents[item], record = encoded(planes, one.colours.like, old)
                     _set_coding(index, item, record)
         return written(index, contents, survey.data)
 

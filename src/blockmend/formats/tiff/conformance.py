@@ -37,7 +37,10 @@ def _corrections(directory: Directory, data: bytes) -> Iterator[tuple[Tag, list[
     photometric = directory.number(data, Tag.PHOTOMETRIC, -1)
     if Tag.SAMPLES not in entries and photometric == RGB:
         yield Tag.SAMPLES, [len(depths) if len(depths) in (COLOURS, COLOURS + 1) else COLOURS]
-    samples, has_palette = directory.number(data, Tag.SAMPLES, 1), Tag.PALETTE in entries
+    samples = directory.number(data, Tag.SAMPLES, 1)
+    has_palette = Tag.PALETTE in entries and (
+        len(directory.raw(data, Tag.PALETTE)) == entries[Tag.PALETTE].size
+    )
     # A grey picture opens without the tag, and some writers leave it out.
     is_unknown = photometric not in _PHOTOMETRICS and (photometric >= 0 or samples >= COLOURS)
     if is_unknown or (photometric == INDEXED and not has_palette):

@@ -3,18 +3,17 @@
 import asyncio
 import contextlib
 import importlib
-import logging
 import multiprocessing
 import os
 import signal
 import threading
-import warnings
 from collections.abc import Callable
 from multiprocessing import resource_tracker
 from multiprocessing.process import BaseProcess
 from typing import Any
 
 from blockmend.core.errors import BlockmendError, naming
+from blockmend.core.quiet import silence_libraries
 from blockmend.core.startup import with_numba
 from blockmend.pipeline.batch.workers import CONTEXT, DIED, interrupts_held
 from blockmend.web.work.order import NoPictureError
@@ -79,8 +78,7 @@ def _serve(pipe: Any, yields: bool) -> None:
     # Ctrl-C reaches every process of the terminal; the server alone answers it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_leave_with_server, daemon=True).start()
-    warnings.simplefilter("ignore")
-    logging.getLogger().addHandler(logging.NullHandler())
+    silence_libraries()
     if yields and hasattr(os, "nice"):
         os.nice(5)
     sending = threading.Lock()

@@ -48,7 +48,7 @@ class Analysis:
     def restored(self) -> bytes | None:
         """The file as it was before the damage, if nothing was lost and only its scan was hit."""
         only = self.readings[0] if len(self.readings) == 1 else None
-        is_all = only and only.findings == self.findings
+        is_all = only and only.findings == self.findings and self.end is not None
         return only.restored + self.parted_off if only and only.restored and is_all else None
 
     def explanation(self) -> tuple[str, ...]:
