@@ -127,3 +127,9 @@ def test_zeros_after_a_cut_are_not_taken_for_data(number):
     cut = FILE[: inside(FILE, 0.6, number)]
     for tail in (bytes(3000), bytes(3000) + b"\xff\xd9"):
         assert psnr(repair(cut).image, repair(cut + tail).image) > 55
+
+
+def test_a_last_scan_that_lost_its_header_is_not_taken_for_an_early_stop():
+    result = repair(replaced(FILE, FILE.rindex(b"\xff\xda"), 12, bytes(12)))
+    assert (result.status, kinds(result)) == ("damaged", {"scan"})
+    assert psnr(TRUTH, pillow(saved(result))) > 35

@@ -163,6 +163,7 @@ class _Walk:
             at = match.start()
             if match[0] == b"\xff\xd9" and self.found.scans:
                 self.found.end = at
+                self._note_stray(settled, at)
                 return self.found
             if PICTURE_START.match(self.data, at) and at > start + 2:
                 at = self._skip_inner_picture(at)
@@ -173,10 +174,13 @@ class _Walk:
                 at += 2
                 continue
             self.found.segments.append(segment)
-            if self.data[settled:at].strip(b"\xff"):
-                self.found.stray.append((settled, at))
+            self._note_stray(settled, at)
             at = settled = stop
         raise LimitError(f"it has more than {MAX_SEGMENTS:,} segments")
+
+    def _note_stray(self, start: int, stop: int) -> None:
+        if self.data[start:stop].strip(b"\xff"):
+            self.found.stray.append((start, stop))
 
     def _skip_inner_picture(self, at: int) -> int:
         """Step over a thumbnail, which is only met when the segment around it is broken."""

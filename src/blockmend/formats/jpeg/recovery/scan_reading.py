@@ -42,7 +42,8 @@ class ScanReading:
             if one.kind != "inserted" or np.abs(joins - (one.byte or 0)).min() > reassembly.spare
         ]
         findings = sorted([*reassembly.findings, *findings], key=lambda one: one.byte or 0)
-        findings += [account.nothing_lost(one.kind) for one in findings[:1] if not self.findings]
+        is_whole = not self.findings and reassembly.structure.end is not None
+        findings += [account.nothing_lost(one.kind) for one in findings[:1] if is_whole]
         restored = self.restored if self.findings else reassembly.structure.data
         steps = (reassembly, *self.reassemblies)
         return replace(self, findings=findings, reassemblies=steps, restored=restored)
