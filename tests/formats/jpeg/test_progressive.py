@@ -132,4 +132,5 @@ def test_zeros_after_a_cut_are_not_taken_for_data(number):
 def test_a_last_scan_that_lost_its_header_is_not_taken_for_an_early_stop():
     result = repair(replaced(FILE, FILE.rindex(b"\xff\xda"), 12, bytes(12)))
     assert (result.status, kinds(result)) == ("damaged", {"scan"})
-    assert psnr(TRUTH, pillow(saved(result))) > 35
+    earlier_scans = pillow(FILE[: FILE.rindex(b"\xff\xda")] + b"\xff\xd9")
+    assert psnr(TRUTH, pillow(saved(result))) >= psnr(TRUTH, earlier_scans)

@@ -73,7 +73,10 @@ class Holding:
         leaving = [self._held.popleft() for _ in range(count)]
         has_key = any(_is_key(run[0]) for run, _ in leaving)
         is_tainted = any(frame.cells is not None for run, _ in leaving for frame in run)
-        if has_key and is_tainted and (method := self._choose()).looks_ahead:
+        # A garbled parameter set can change the size even within a run.
+        frames = [*(frame for run, _ in leaving for frame in run), *after]
+        is_of_one_size = all(frame.layout == frames[0].layout for frame in frames)
+        if has_key and is_tainted and is_of_one_size and (method := self._choose()).looks_ahead:
             method.undo_drift(list(self._drifting(leaving, after)))
         for run, added in leaving:
             self._before = run[0]
