@@ -149,10 +149,10 @@ def _read_bare(data: bytes, options: ReadOptions) -> Iterator[Received]:
     if not options.copies and (ruin := ruined_as_text(data)):
         raise UnreadableError(ruin)
     reader = next(filter(None, map(find_reader, (data, *options.copies))), None)
-    if reader is None and not other_kind(data) and format_of(options.reference or b"") == "tiff":
-        reader = _load("tiff")
     if reader is None and (kind := other_kind(data)):
         raise UnreadableError(kind)
+    if reader is None and format_of(options.reference or b"") == "tiff":
+        reader = _load("tiff")
     if reader is None and data.isascii() and not options.copies:
         raise UnreadableError(why_no_picture(data))
     # Only JPEG data can be found and read with no header at all.

@@ -80,7 +80,9 @@ def _borrowed(page: Page, coding: int) -> Tags:
     }
 
 
-def _rows(data: bytes, form: Form, coding: int, start: int) -> geometry.Rows | None:
+def _rows(
+    data: bytes, form: Form, coding: int, start: int, part_bytes: int | None
+) -> geometry.Rows | None:
     if coding in (NONE, PACKBITS):
         raw = next(streams(data[: start + geometry.SAMPLED_BYTES], coding, start)).raw
         return geometry.rows_of(raw, None, form.order, may_predict=False)
@@ -89,21 +91,17 @@ def _rows(data: bytes, form: Form, coding: int, start: int) -> geometry.Rows | N
         sample += found.raw[: geometry.SAMPLED_BYTES]
         if len(sample) >= geometry.SAMPLED_BYTES:
             break
-    return geometry.rows_of(bytes(sample), _part_bytes(data, coding, start), form.order, True)
-
-
-def _part_bytes(data: bytes, coding: int, start: int) -> int | None:
-    first = None if coding in (NONE, PACKBITS) else next(streams(data, coding, start))
-    return len(first.raw) if first and first.is_whole else None
+    return geometry.rows_of(bytes(sample), part_bytes, form.order, may_predict=True)
 
 
 def _inferred(data: bytes, form: Form, coding: int, start: int) -> Tags:
+    first = next(streams(data, coding, start))
+    part_bytes = len(first.raw) if first.is_whole else None
     rivals = (NONE, PACKBITS) if coding == NONE else (coding,)
-    shown = {one: rows for one in rivals if (rows := _rows(data, form, one, start))}
+    shown = {one: rows for one in rivals if (rows := _rows(data, form, one, start, part_bytes))}
     if not shown:
         raise UnreadableError(f"its directory of tags is lost, and no rows show in it; {ADVICE}")
     coding, rows = max(shown.items(), key=lambda pair: pair[1].likeness)
-    part_bytes = _part_bytes(data, coding, start)
     tags = {
         Tag.COMPRESSION: [coding],
         Tag.WIDTH: [rows.width],

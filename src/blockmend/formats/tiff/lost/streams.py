@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from blockmend.formats.lossless import lzw
+from blockmend.formats.lossless import lzw, packbits
 from blockmend.formats.tiff.openings import STARTS
 from blockmend.formats.tiff.page import DEFLATE, LZW, NONE, PACKBITS
 
@@ -57,12 +57,10 @@ def streams(data: bytes, coding: int, start: int) -> Iterator[Found]:
 def _unpacked(data: bytes, at: int) -> bytes:
     """PackBits marks no ends, so all parts are one stream. imagecodecs refuses one that is cut."""
     raw = bytearray()
-    while at < len(data) and len(raw) < LARGEST_PART:
-        count, at = data[at], at + 1
-        if count < 128:
-            raw += data[at : (at := at + count + 1)]
-        elif count > 128:
-            raw += data[at : (at := at + 1)] * (257 - count)
+    for packet, _ in packbits.packets(data, at):
+        raw += packet
+        if len(raw) >= LARGEST_PART:
+            break
     return bytes(raw)
 
 
