@@ -9,7 +9,9 @@ import sys
 import time
 from urllib.parse import urlencode, urlsplit
 
-PATIENCE_SECONDS = 300
+from processes import running
+
+PATIENCE_SECONDS = 240
 
 
 class Server:
@@ -60,7 +62,7 @@ def serving(temporary, options=("--no-browser",), **environment):
     command = [sys.executable, "-m", "blockmend", "serve", *options]
     environment = os.environ | {"TMPDIR": str(temporary)} | environment
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=environment, **pipes) as process:
+    with running(*command, env=environment, **pipes) as process:
         try:
             yield Server(process)
         finally:

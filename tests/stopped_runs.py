@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from PIL import Image
+from processes import running
 from skimage import data
 
 from blockmend.cli.app import run
@@ -35,9 +36,10 @@ def contents(folder):
 
 def kill_half_way(*options):
     command = [sys.executable, "-m", "blockmend", *repair_into("out"), *options]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0) as process:
+    with running(*command, stdout=subprocess.PIPE, bufsize=0) as process:
         process.stdout.readline()
         process.kill()
+        process.stdout.read()  # It ends when the workers, who share it, have left too.
 
 
 def assert_a_second_run_completes_it(*options):

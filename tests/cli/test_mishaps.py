@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 from outside import tool
 from PIL import Image
+from processes import running
 from skimage import data
 
 from blockmend.cli.app import run
@@ -27,6 +28,7 @@ INTACT = _file.getvalue()
 CUT = INTACT[: len(INTACT) * 3 // 4]
 PROGRAM = [sys.executable, "-m", "blockmend"]
 REPAIR = ["repair", "--method", "fast", "--workers", "1"]
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 # Stands still when half of an output is on the disk.
 STALLING = """
 import pathlib, time
@@ -109,7 +111,7 @@ def test_what_may_not_be_read_or_written_does_not_stop_the_rest():
 def test_a_signal_during_a_write_leaves_no_output_and_the_next_run_goes_on(blow, code, capsys):
     line = [*REPAIR, "card", "--report", "card/r.html"]
     command = [*after(STALLING), *line]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with running(*command, **PIPES) as process:
         assert process.stdout.readline() == b"writing\n"
         process.send_signal(getattr(signal, blow))
         assert (process.stderr.read(), process.wait()) == (b"", code)
@@ -132,12 +134,11 @@ def test_workers_that_are_still_starting_end_quietly_with_their_parent(blow):
         from blockmend.cli.app import main
         if __name__ == "__main__":
             main()
-        print("starting", flush=True)
+        os.write(1, b"starting\\n")  # One write, or the two workers mix their lines.
         while not os.path.exists("go"):
             time.sleep(0.1)""")
     command = [sys.executable, "main.py", "check", "card", "--workers", "2"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, **pipes, start_new_session=True) as process:
+    with running(*command, **PIPES) as process:
         assert process.stdout.readline() == process.stdout.readline() == b"starting\n"
         if blow == "Ctrl-C":
             os.killpg(process.pid, signal.SIGINT)
@@ -145,7 +146,7 @@ def test_workers_that_are_still_starting_end_quietly_with_their_parent(blow):
             process.kill()
             Path("go").touch()
         # The pipe ends only when the workers, who share it, have ended too.
-        errors = process.stderr.read()
+        errors = process.communicate(timeout=60)[1]
     if blow == "Ctrl-C":
         assert (errors, process.returncode) == (b"", 130)
 
@@ -165,9 +166,7 @@ def test_a_terminal_shows_progress_and_names_as_they_are():
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1"}
     shown = b""
-    with subprocess.Popen(
-        [*PROGRAM, "check", "card"], stdout=theirs, stderr=theirs, env=environment
-    ):
+    with running(*PROGRAM, "check", "card", stdout=theirs, stderr=theirs, env=environment):
         os.close(theirs)
         with contextlib.suppress(OSError):
             while chunk := os.read(ours, 4096):

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from moving_scenes import ffmpeg, jpeg, packets, panning, pixels, times
 from PIL import Image
+from processes import running
 from rtp_sender import flat, save_capture, send
 
 from blockmend.channel.relay import LOOPBACK, Relay
@@ -95,22 +96,15 @@ def test_ffmpeg_through_a_lossy_relay_until_ctrl_c(tmp_path):
     coding = ["-c:v", "mjpeg", "-huffman", "default", "-pix_fmt", "yuvj420p", "-q:v", 3]
     ffmpeg(*coding, source, frames=panning(16))
     command = [sys.executable, "-m", "blockmend", "receive", "--port", "0", "-o", output, "--json"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as ours:
-        try:
-            line = next(
-                line for line in ours.stderr if line.startswith("listening on udp://127.0.0.1:")
-            )
-            with Relay(int(re.search(r":(\d+);", line)[1]), rate=0.05, seed=1) as relay:
-                target = f"rtp://{LOOPBACK}:{relay.port}?pkt_size=600&localaddr={LOOPBACK}"
-                ffmpeg(
-                    "-re", "-i", source, "-c", "copy", "-rtpflags", "skip_rtcp", "-f", "rtp", target
-                )
-            ours.send_signal(signal.SIGINT)
-            record = json.loads(ours.communicate(timeout=120)[0])
-        finally:
-            ours.kill()
+    with running(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as ours:
+        line = next(
+            line for line in ours.stderr if line.startswith("listening on udp://127.0.0.1:")
+        )
+        with Relay(int(re.search(r":(\d+);", line)[1]), rate=0.05, seed=1) as relay:
+            target = f"rtp://{LOOPBACK}:{relay.port}?pkt_size=600&localaddr={LOOPBACK}"
+            ffmpeg("-re", "-i", source, "-c", "copy", "-rtpflags", "skip_rtcp", "-f", "rtp", target)
+        ours.send_signal(signal.SIGINT)
+        record = json.loads(ours.communicate(timeout=120)[0])
     assert ours.returncode == 0
     hit = {data[4:8] for data, passed in relay.log if not passed}
     assert (record["frames"], record["frames_mended"]) == (16, len(hit))

@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 import stopped_runs
 from PIL import Image
+from processes import running
 from skimage import data
 
 from blockmend.cli.app import run
@@ -26,7 +27,7 @@ INTACT = _file.getvalue()
 CUT = INTACT[:-300]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-PATIENCE_SECONDS = 600
+PATIENCE_SECONDS = 240
 
 
 @pytest.fixture(autouse=True)
@@ -34,13 +35,8 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@contextlib.contextmanager
 def started(*arguments, **options):
-    with subprocess.Popen([sys.executable, "-m", *arguments], **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
+    return running(sys.executable, "-m", *arguments, **options)
 
 
 def wait_until(condition):

@@ -15,6 +15,7 @@ import pytest
 from coded_sender import clip, lumas
 from moving_scenes import ffmpeg, packets
 from outside import tool
+from processes import running
 
 from blockmend.channel.relay import LOOPBACK, Relay
 from blockmend.cli.app import run
@@ -38,15 +39,6 @@ def wait_for(condition, seconds=100):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
-
-
-@contextlib.contextmanager
-def running(*command, **options):
-    with subprocess.Popen(list(map(str, command)), stdin=subprocess.DEVNULL, **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 def long_clip(folder, codec):

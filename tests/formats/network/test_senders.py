@@ -16,6 +16,7 @@ from coded_sender import send as send_coded
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from moving_scenes import jpeg, panning, pixels
+from processes import running
 from rtp_sender import flat, rtsp_capture, save_capture, send
 
 from blockmend.cli.app import run
@@ -114,17 +115,14 @@ def test_a_live_recording_outlasts_a_full_disk(tmp_path):
     output, packets = tmp_path / "a.mkv", flat(send_coded(clip("h264", count=100)))
     command = [sys.executable, "-m", "blockmend", "receive", "--port", "0", "--timeout", "2"]
     with (
-        subprocess.Popen([*command, "-o", output], stderr=subprocess.PIPE, text=True) as ours,
+        running(*command, "-o", output, stderr=subprocess.PIPE, text=True) as ours,
         socket.socket(type=socket.SOCK_DGRAM) as sender,
     ):
-        try:
-            line = next(line for line in ours.stderr if line.startswith("listening"))
-            resource.prlimit(ours.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
-            for packet in packets:
-                sender.sendto(packet, ("127.0.0.1", int(line.split(":")[2].split(";")[0])))
-            errors = ours.communicate(timeout=60)[1]
-        finally:
-            ours.kill()
+        line = next(line for line in ours.stderr if line.startswith("listening"))
+        resource.prlimit(ours.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
+        for packet in packets:
+            sender.sendto(packet, ("127.0.0.1", int(line.split(":")[2].split(";")[0])))
+        errors = ours.communicate(timeout=60)[1]
     assert ours.returncode == 2
     assert "what was written before is kept" in errors
     assert np.array_equal(lumas(output)[:24], clip("h264", count=100).frames[:24])
