@@ -244,7 +244,12 @@ def _within(structure: Structure, most: int, max_pixels: int) -> tuple[Structure
 def _with_steps_restored(header: Header) -> Header:
     structure, frame = header.structure, header.structure.frame
     assert frame is not None
-    if frame.progressive or len(structure.scans) > 1:
+    scans = structure.scans
+    if (
+        frame.progressive
+        or len(scans) > 1
+        or len(scans[0].header.components) < len(frame.components)
+    ):
         # Under a wrong step, the search for faults would find some, and move blocks.
         picture = analyse(steps.with_first_guess(structure)).picture()
         blocks = picture.blocks.reshape(frame.grid.count, -1, picture.blocks.shape[1])
