@@ -21,6 +21,10 @@ def sound():
     ("box", "offset", "bit"),
     [
         (b"meta", 0, 2),
+        (b"iloc", 4, 4),
+        (b"iloc", 4, 64),
+        (b"infe", 3, 1),
+        (b"hvcC", 16, 1),
         (b"hdlr", 0, 2),
         (b"hdlr", 9, 2),
         (b"iinf", 5, 2),
@@ -38,6 +42,13 @@ def test_a_file_that_libheif_refuses_is_not_intact_and_comes_back(sound, box, of
         libheif(harmed)
     result = blockmend.repair(harmed)
     assert (result.status, result.mask.any()) == ("damaged", False)
+    assert np.array_equal(libheif(result.encoded(".heic")[0]), libheif(sound))
+
+
+def test_a_first_box_that_swallows_the_start_of_the_index_is_noticed(sound):
+    harmed = overwritten(sound, 0, (sound.index(b"iprp") - 4).to_bytes(4))
+    result = blockmend.repair(harmed)
+    assert result.status == "damaged"
     assert np.array_equal(libheif(result.encoded(".heic")[0]), libheif(sound))
 
 

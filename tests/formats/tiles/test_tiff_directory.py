@@ -34,6 +34,13 @@ def test_a_tag_that_tiff_rules_out_is_corrected(tag, fields):
         assert np.array_equal(Image.open(io.BytesIO(result.encoded(".tif")[0])), small), at
 
 
+@pytest.mark.parametrize("samples", [1, 2, 7, 11])
+def test_a_count_of_samples_that_rgb_cannot_have_is_corrected(samples):
+    file = bytearray(by_pillow(small := CAT[:40, :48], compression="tiff_adobe_deflate"))
+    file[file.index(b"\x15\1\3\0", int.from_bytes(file[4:8], "little")) + 8] = samples
+    assert np.array_equal(Image.open(io.BytesIO(repair(bytes(file)).encoded(".tif")[0])), small)
+
+
 @pytest.mark.parametrize("bigtiff", [False, True])
 @pytest.mark.parametrize("compression", ["lzw", "deflate", "jpeg"])
 def test_a_blank_first_sector_costs_only_its_part(compression, bigtiff):

@@ -20,7 +20,7 @@ _SIZE = struct.Struct(">III")
 # Encoders pad a side to a whole coding block, and a small picture to a whole CTB.
 CODING_BLOCK, LARGEST_CTB = 8, 64
 # Offsets in an `hvcC` box.
-_LUMA_BITS, _CHROMA_BITS, _FORMAT, _ARRAYS = 17, 18, 13, 22
+_FORMAT, _CHROMA_FORMAT, _LUMA_BITS, _CHROMA_BITS, _ARRAYS = 13, 16, 17, 18, 22
 
 
 def correct_properties(index: Index, codings: dict[int, Coding], data: bytes) -> None:
@@ -61,6 +61,8 @@ def _of_tile(index: Index, number: int, coding: Coding) -> Iterator[tuple[bytes,
     record, layout = bytearray(coding.record), coding.layout
     for at in (_LUMA_BITS, _CHROMA_BITS)[: 1 + bool(layout.chroma_format)]:
         record[at] = record[at] & ~7 | (layout.bits - 8) & 7
+    if not record[_CHROMA_FORMAT] & 3:  # Readers bear any wrong format but grey.
+        record[_CHROMA_FORMAT] |= layout.chroma_format
     if record != coding.record or _overruns(coding.record):
         sets = configuration(coding.record, "hevc")[0]
         anew = record_of(sets, bytes(record[_FORMAT : _ARRAYS - 1]))

@@ -77,7 +77,9 @@ class Survey:
         first = next(spans(self.data), None)
         if not has_brand(self.data) or not first or not next(spans(self.data, first.end), None):
             yield Finding("header", "the start of the file is damaged", "written anew", 0)
-        elif self.index.end and all(span.end != self.index.end for span in spans(self.data)):
+        elif self.index.end and not any(
+            (span.kind, span.end) == (b"meta", self.index.end) for span in spans(self.data)
+        ):
             yield Finding("header", "its boxes do not lead to its index", "found again")
         flaws = self.index.flaws | ({b"iloc"} if self._overshoots() else set())
         if names := ", ".join(sorted(kind.decode() for kind in flaws)):

@@ -35,7 +35,7 @@ def _corrections(directory: Directory, data: bytes) -> Iterator[tuple[Tag, list[
     if directory.number(data, Tag.PLANAR, _CHUNKY) not in (_CHUNKY, _SEPARATE):
         yield Tag.PLANAR, [_CHUNKY]
     photometric = directory.number(data, Tag.PHOTOMETRIC, -1)
-    if Tag.SAMPLES not in entries and photometric == RGB:
+    if photometric == RGB and not _can_be_rgb(directory.number(data, Tag.SAMPLES, 1), len(depths)):
         yield Tag.SAMPLES, [len(depths) if len(depths) in (COLOURS, COLOURS + 1) else COLOURS]
     samples = directory.number(data, Tag.SAMPLES, 1)
     has_palette = Tag.PALETTE in entries and (
@@ -49,6 +49,11 @@ def _corrections(directory: Directory, data: bytes) -> Iterator[tuple[Tag, list[
     is_possible = len(depths) and ((depths > 0) & (depths <= MOST_BITS))[:samples].all()
     if samples in (COLOURS, COLOURS + 1) and not is_possible:
         yield Tag.BITS, [USUAL_BITS] * samples
+
+
+def _can_be_rgb(samples: int, depths: int) -> bool:
+    """More samples than RGBA has are believed unless just RGB's or RGBA's depths are listed."""
+    return samples >= COLOURS and (samples <= COLOURS + 1 or depths not in (COLOURS, COLOURS + 1))
 
 
 def _is_one_number(entry: Entry, tag: Tag, samples: int) -> bool:

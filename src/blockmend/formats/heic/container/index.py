@@ -17,6 +17,7 @@ HANDLER = full_box(b"hdlr", 0, 0, bytes(4), b"pict", bytes(13))
 _META = re.compile(rb"meta\0{7}.hdlr", re.DOTALL)
 _PARSED = (b"pitm", b"iinf", b"iloc", b"iref", b"iprp", b"idat")
 _IN_FILE, _IN_INDEX = 0, 1
+_HIDDEN = 1
 # Items with more extents than this are known of no writer.
 MOST_EXTENTS = 64
 
@@ -97,13 +98,15 @@ def read_index(data: bytes) -> Index:
     if not {b"hdlr", b"pitm", b"iinf", b"iloc", b"iprp"} <= boxes.keys():
         raise BrokenIndexError("a part of its index is gone")
     items = {item.number: item for item in _items(boxes[b"iinf"])}
-    _place(items, boxes[b"iloc"], boxes.get(b"idat", b""), len(data))
+    unread = _place(items, boxes[b"iloc"], boxes.get(b"idat", b""), len(data))
     primary = int.from_bytes(boxes[b"pitm"][4:8])
     if primary not in items:
         raise BrokenIndexError("its index names no main picture")
     references = list(_references(boxes.get(b"iref", bytes(4))))
     flaws = {kind for kind, is_right in _rules(boxes, items) if not is_right}
     flaws |= {b"meta"} if content[0] or span.end > len(data) else set()
+    flaws |= {b"iloc"} if any(unread) else set()
+    flaws |= {b"infe"} if _unhide(items[primary]) else set()
     others = [content[a.start : a.end] for a in found if a.kind not in {*_PARSED, *flaws}]
     others = [HANDLER] * (b"hdlr" in flaws) + others
     return Index(primary, items, references, _properties(boxes[b"iprp"]), others, span.end, flaws)
@@ -128,7 +131,8 @@ def _items(content: bytes) -> Iterator[Item]:
         yield Item(number, fields.take(4), content[span.start : span.end])
 
 
-def _place(items: dict[int, Item], content: bytes, inline: bytes, file_size: int) -> None:
+def _place(items: dict[int, Item], content: bytes, inline: bytes, file_size: int) -> bytes:
+    """Gives what is left of the box, which is more than padding if a width in it is wrong."""
     fields = Fields(content)
     (version, _), sizes = fields.version_and_flags(), fields.number(2)
     offset_bytes, size_bytes, base_bytes, index_bytes = (sizes >> n & 15 for n in (12, 8, 4, 0))
@@ -148,6 +152,17 @@ def _place(items: dict[int, Item], content: bytes, inline: bytes, file_size: int
             item.extents = extents
         elif sum(size for _, size in extents) <= len(inline):
             item.inline = b"".join(inline[start : start + size] for start, size in extents)
+    return content[fields.at :]
+
+
+def _unhide(primary: Item) -> bool:
+    """Whether the main picture was hidden, which ISO/IEC 23008-12 forbids."""
+    entry = bytearray(primary.entry)
+    last_flags = next(spans(primary.entry)).body + 3
+    was_hidden = bool(entry[last_flags] & _HIDDEN)
+    entry[last_flags] &= ~_HIDDEN
+    primary.entry = bytes(entry)
+    return was_hidden
 
 
 def _references(content: bytes) -> Iterator[Reference]:
