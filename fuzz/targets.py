@@ -105,6 +105,11 @@ def _repair_with_help(data: bytes) -> None:
     _repair(first, reference=TARGETS["jpeg"].samples[0], copies=[second])
 
 
+def _repair_with_tiled_copy(data: bytes) -> None:
+    first, _, second = data.partition(samples.PACKET_SEPARATOR)
+    _repair(first, copies=[second])
+
+
 def _repair_with_checksums(data: bytes) -> None:
     size = samples.SSDV_CONTENT.stop - samples.SSDV_CONTENT.start
     contents = (data[at : at + size].ljust(size, b"\0") for at in range(0, len(data), size))
@@ -172,6 +177,11 @@ def _pairs() -> list[bytes]:
     return [file + samples.PACKET_SEPARATOR + file for file in samples.jpeg()[:2]]
 
 
+def _tiled_pairs() -> list[bytes]:
+    files = (*tiles.png()[:2], *tiles.tiff()[:3], *samples.heic()[:1])
+    return [file + samples.PACKET_SEPARATOR + file for file in files]
+
+
 TARGETS = {
     "jpeg": Target(samples.jpeg, _repair),
     "progressive": Target(samples.progressive, _repair),
@@ -202,6 +212,7 @@ TARGETS = {
     "raster": Target(samples.raster, _repair),
     "tiff": Target(tiles.tiff, _repair_and_check_again),
     "tiff-tags": Target(tiles.tiff_tags, lambda data: _repair_and_check_again(tiles.tagged(data))),
+    "tiled-copies": Target(_tiled_pairs, _repair_with_tiled_copy),
     "png": Target(tiles.png, _repair_and_check_again),
     "png-contents": Target(tiles.png, lambda data: _repair_and_check_again(tiles.sealed(data))),
 }

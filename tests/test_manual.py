@@ -62,6 +62,7 @@ def strips():
 FILES = {
     "photo.jpg photos/a.jpg IMG_0042.JPG received.jpg": damaged_jpeg,
     "IMG_0042.HEIC": damaged_heic,
+    "second-read.heic": heic_samples.grid,
     "IMG_0042.CR2": lambda: raw_files(jpeg())["cr2"],
     "photo.png scan.png pictures/a.png": lambda: encoded(PHOTO, "PNG"),
     "photo.jpg.edits.json": lambda: (

@@ -71,6 +71,8 @@ READERS = {
     "jpeg": "jpeg.reader",
     "ssdv": "ssdv.reader",
 }
+# These read one file, so its copies are joined for them.
+JOINED_BY_TRIAL = ("png", "tiff", "heic")
 STREAM_READERS = {
     "mjpeg": "mjpeg.detection",
     "coded": "coded.detection",
@@ -155,8 +157,21 @@ def _read_bare(data: bytes, options: ReadOptions) -> Iterator[Received]:
         reader = _load("tiff")
     if reader is None and data.isascii() and not options.copies:
         raise UnreadableError(why_no_picture(data))
+    if reader and options.copies and reader in map(_load, JOINED_BY_TRIAL):
+        return _read_joined(reader, data, options)
     # Only JPEG data can be found and read with no header at all.
     return (reader or _load("jpeg")).read(data, options)
+
+
+def _read_joined(reader: Reader, data: bytes, options: ReadOptions) -> Iterator[Received]:
+    from blockmend.formats.copies.trials import best_of
+
+    def read_one(file: bytes) -> Received:
+        if not (reader.recognises(file) or options.reference):
+            raise UnreadableError(other_kind(file) or why_no_picture(file))
+        return next(reader.read(file, options))
+
+    yield best_of(data, options.copies, read_one)
 
 
 def _is_sound(data: bytes, options: ReadOptions) -> bool:

@@ -79,13 +79,13 @@ def why_no_picture(data: bytes) -> str:
     if _PNG_END in data[-_PNG_END_BYTES:]:
         return (
             "a PNG whose start is gone, and with it the size and the codes that its data builds on;"
-            f" blockmend cannot mend that, so {CARD_ADVICE}"
+            f" give another copy of it, even a damaged one, with --copy, or {CARD_ADVICE}"
         )
     if filler := filler_in(data):
         return f"not a picture: it holds {filler}"
     return (
-        "not a picture in any format that blockmend knows, and no JPEG data is left in it; no"
-        f" program can restore it, so {CARD_ADVICE}"
+        "not a picture in any format that blockmend knows, and no JPEG data is left in it;"
+        f" {CARD_ADVICE}"
     )
 
 

@@ -1,4 +1,4 @@
-"""A picture that was found under wrappers or encodings, as the pipeline sees it."""
+"""A picture that was found under wrappers or encodings, or was joined from copies."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ from blockmend.core.types import Filler, Finding, Mended, Received, Status
 
 
 class Unwrapped(Received):
-    """The file is damaged, since no viewer opens it. What was whole inside is saved as it was."""
+    """The file is damaged, whatever was made of it. What was whole inside is saved as it was."""
 
     status: Status = "damaged"
 

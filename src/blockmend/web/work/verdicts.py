@@ -24,7 +24,8 @@ CAUSES = {
 }
 # A second copy may help any file that gave no picture, though none is asked for.
 HELP = {"takesHelp": True}
-FORMATS_WITH_REFERENCES, FORMATS_WITH_COPIES = ("jpeg", "heic", "tiff"), ("jpeg", "ssdv")
+FORMATS_WITH_REFERENCES = ("jpeg", "heic", "tiff")
+FORMATS_WITH_COPIES = ("jpeg", "ssdv", "heic", "tiff", "png")
 _FLAG = re.compile(r" with --(reference|copy) \(\w+=\)")
 
 

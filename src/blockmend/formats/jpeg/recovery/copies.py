@@ -1,14 +1,14 @@
 """Joins several damaged copies of one file, byte by byte, taking the good parts of each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from blockmend.core.errors import UnreadableError
 from blockmend.core.types import Finding
+from blockmend.formats.copies import alignment
+from blockmend.formats.copies.alignment import Dispute, Joined
 from blockmend.formats.jpeg.recovery import account
-from blockmend.formats.jpeg.recovery.alignment import Dispute, align
 from blockmend.formats.jpeg.recovery.analysis import Analysis
 from blockmend.formats.jpeg.resync.evidence import mcu_fit
 from blockmend.formats.jpeg.resync.params import COPIES
@@ -38,25 +38,14 @@ def best_of(data: bytes, copies: tuple[bytes, ...], analyse: Analyser) -> Analys
     from_file = len(notes)
     for number, copy in enumerate(copies):
         joined = _join(data, copy, copies[number + 1 :] + copies[:number], analyse)
-        name = f"copy {number + 1 - from_file}"
-        if number >= from_file and joined is None:
-            notes.append(Finding("copy", f"{name} is not the same picture", "left it out"))
-        elif number >= from_file and joined and joined.taken:
-            action = f"took {joined.taken:,} bytes from {name}"
-            notes.append(Finding("copy", "bytes are wrong or missing", action, joined.first))
+        if number >= from_file:
+            notes += alignment.findings(joined, number + 1 - from_file)
         data = joined.data if joined else data
     if own and not own.findings and data == own.structure.data:
         return own
     analysis = analyse(data)
     analysis.findings[:0] = notes
     return analysis
-
-
-@dataclass(frozen=True)
-class _Joined:
-    data: bytes
-    taken: int
-    first: int | None
 
 
 def _tried(data: bytes, analyse: Analyser, must: bool = False) -> Analysis | None:
@@ -70,10 +59,8 @@ def _tried(data: bytes, analyse: Analyser, must: bool = False) -> Analysis | Non
 
 def _join(
     ours: bytes, theirs: bytes, others: tuple[bytes, ...], analyse: Analyser
-) -> _Joined | None:
-    disputes, agreed = align(ours, theirs)
-    contested = sum(min(len(d.ours), len(d.theirs)) for d in disputes if d.winner is None)
-    if contested > COPIES.most_disputed_share * (contested + agreed):
+) -> Joined | None:
+    if (disputes := alignment.disputes_of(ours, theirs)) is None:
         return None
     sides = [d.winner for d in disputes]
     for number, dispute in enumerate(disputes[: COPIES.most_votes]):
@@ -82,7 +69,7 @@ def _join(
     if None in sides:
         troubles = []
         for default in (0, 1):
-            data, spans = _build(
+            data, spans = alignment.settled(
                 ours, theirs, disputes, [default if s is None else s for s in sides]
             )
             troubles.append(_troubles(_tried(data, analyse), spans))
@@ -90,10 +77,7 @@ def _join(
         margin = COPIES.clearly_better if np.mean(troubles[0]) < -SOUND_BONUS / 2 else 0
         judged = zip(sides, *troubles, strict=True)
         sides = [int(other < own - margin) if side is None else side for side, own, other in judged]
-    chosen = [d for d, side in zip(disputes, sides, strict=True) if side]
-    data, _ = _build(ours, theirs, disputes, sides)
-    taken = sum(max(len(d.theirs), 1) for d in chosen)
-    return _Joined(data, taken, chosen[0].ours.start if chosen else None)
+    return alignment.joined(ours, theirs, disputes, sides)
 
 
 def _vote(dispute: Dispute, ours: bytes, theirs: bytes, others: tuple[bytes, ...]) -> int | None:
@@ -102,20 +86,6 @@ def _vote(dispute: Dispute, ours: bytes, theirs: bytes, others: tuple[bytes, ...
         version = data[max(span.start - COPIES.vote_context, 0) : span.stop + COPIES.vote_context]
         votes.append(sum(version in other for other in others))
     return None if votes[0] == votes[1] else int(votes[1] > votes[0])
-
-
-def _build(
-    ours: bytes, theirs: bytes, disputes: list[Dispute], sides: list[int | None]
-) -> tuple[bytes, list[range]]:
-    """The file with each dispute settled for a side, and where in it each one lies."""
-    out, spans, reached = bytearray(), [], 0
-    for dispute, side in zip(disputes, sides, strict=True):
-        out += ours[reached : dispute.ours.start]
-        source, span = (theirs, dispute.theirs) if side else (ours, dispute.ours)
-        spans.append(range(len(out), len(out) + len(span)))
-        out += source[span.start : span.stop]
-        reached = dispute.ours.stop
-    return bytes(out + ours[reached:]), spans
 
 
 def _troubles(analysis: Analysis | None, spans: list[range]) -> list[float]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blockmend.formats.jpeg.recovery.alignment import common_prefix
+from blockmend.formats.copies.alignment import common_prefix
 from blockmend.formats.jpeg.resync.model.scan import Evidence
 from blockmend.formats.jpeg.resync.params import FRAGMENTS
 

@@ -542,12 +542,6 @@ class _Refinement:
 class _Copies:
     """Choosing between two copies of a file."""
 
-    anchor_bytes: int = chosen(24, "bytes that line two copies up")
-    least_variety: int = chosen(10, "different values among those, or they could match anywhere")
-    most_anchors: int = chosen(4096, "anchors")
-    least_agreement: int = chosen(4, "equal bytes that part two disputes")
-    shortest_blank: int = chosen(8, "bytes of 0x00 or 0xFF")
-    most_disputed_share: float = chosen(0.6, "of what both hold, if they are one file")
     vote_context: int = chosen(12, "bytes around a dispute that a third copy must hold")
     most_votes: int = chosen(2000, "disputes")
     blame_bytes: int = chosen(48, "bytes between a fault and where it is found")

@@ -1,14 +1,20 @@
 """Lines up two copies of a file that lost or gained bytes, and lists where they differ."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from blockmend.core.types import Bools
-from blockmend.formats.jpeg.resync.params import COPIES
+from blockmend.core.types import Bools, Finding
 
 COMPARE_BYTES = 1 << 16
+# All chosen. An anchor lines two copies up; with fewer different bytes it could match anywhere.
+ANCHOR_BYTES, LEAST_VARIETY, MOST_ANCHORS = 24, 10, 4096
+# Equal bytes that part two disputes, and bytes of 0x00 or 0xFF that make a blank.
+LEAST_AGREEMENT, SHORTEST_BLANK = 4, 8
+# Of the bytes that both hold, if they are one file.
+MOST_DISPUTED_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -21,11 +27,20 @@ class Dispute:
     """0 or 1 when the other side is blank or absent there."""
 
 
-def align(ours: bytes, theirs: bytes) -> tuple[list[Dispute], int]:
-    """The disputes in order, and the number of bytes on which the two agree."""
+@dataclass(frozen=True)
+class Joined:
+    data: bytes
+    taken: int
+    """Bytes from the other copy."""
+    first: int | None
+    """The offset of the first of those."""
+
+
+def disputes_of(ours: bytes, theirs: bytes) -> list[Dispute] | None:
+    """In order; None if the two are not copies of one file."""
     disputes: list[Dispute] = []
     at = other = 0
-    for _ in range(COPIES.most_anchors):
+    for _ in range(MOST_ANCHORS):
         same = common_prefix(ours, at, theirs, other)
         at, other = at + same, other + same
         stop, other_stop = _next_anchor(ours, at, theirs, other)
@@ -37,7 +52,42 @@ def align(ours: bytes, theirs: bytes) -> tuple[list[Dispute], int]:
         at, other = stop, other_stop
         if at_end:
             break
-    return disputes, at - sum(len(dispute.ours) for dispute in disputes)
+    agreed = at - sum(len(dispute.ours) for dispute in disputes)
+    contested = sum(min(len(d.ours), len(d.theirs)) for d in disputes if d.winner is None)
+    return None if contested > MOST_DISPUTED_SHARE * (contested + agreed) else disputes
+
+
+def settled(
+    ours: bytes, theirs: bytes, disputes: list[Dispute], sides: Sequence[int | None]
+) -> tuple[bytes, list[range]]:
+    """The file with each dispute settled for a side, and where in it each one lies."""
+    out, spans, reached = bytearray(), [], 0
+    for dispute, side in zip(disputes, sides, strict=True):
+        out += ours[reached : dispute.ours.start]
+        source, span = (theirs, dispute.theirs) if side else (ours, dispute.ours)
+        spans.append(range(len(out), len(out) + len(span)))
+        out += source[span.start : span.stop]
+        reached = dispute.ours.stop
+    return bytes(out + ours[reached:]), spans
+
+
+def joined(
+    ours: bytes, theirs: bytes, disputes: list[Dispute], sides: Sequence[int | None]
+) -> Joined:
+    chosen = [d for d, side in zip(disputes, sides, strict=True) if side]
+    data, _ = settled(ours, theirs, disputes, sides)
+    taken = sum(max(len(d.theirs), 1) for d in chosen)
+    return Joined(data, taken, chosen[0].ours.start if chosen else None)
+
+
+def findings(result: Joined | None, number: int) -> list[Finding]:
+    """What came of the copy with that number, counted from 1."""
+    if result is None:
+        return [Finding("copy", f"copy {number} is not the same picture", "left it out")]
+    if not result.taken:
+        return []
+    action = f"took {result.taken:,} bytes from copy {number}"
+    return [Finding("copy", "bytes are wrong or missing", action, result.first)]
 
 
 def common_prefix(ours: bytes, at: int, theirs: bytes, other: int) -> int:
@@ -54,14 +104,11 @@ def common_prefix(ours: bytes, at: int, theirs: bytes, other: int) -> int:
 def _next_anchor(ours: bytes, at: int, theirs: bytes, other: int) -> tuple[int, int]:
     """The next place in each at which they agree again; their ends if there is none."""
     ahead = 0
-    while at + ahead + COPIES.anchor_bytes <= len(ours):
-        snippet = ours[at + ahead : at + ahead + COPIES.anchor_bytes]
+    while at + ahead + ANCHOR_BYTES <= len(ours):
+        snippet = ours[at + ahead : at + ahead + ANCHOR_BYTES]
         if theirs.startswith(snippet, other + ahead) and len(set(snippet)) > 1:
             return at + ahead, other + ahead
-        if (
-            len(set(snippet)) >= COPIES.least_variety
-            and (found := theirs.find(snippet, other)) >= 0
-        ):
+        if len(set(snippet)) >= LEAST_VARIETY and (found := theirs.find(snippet, other)) >= 0:
             return at + ahead, found
         # Steps grow with the distance, so a long stretch costs few searches.
         ahead += 4 + ahead // 8
@@ -72,7 +119,7 @@ def _split(ours: bytes, span: range, theirs: bytes, other: range, at_end: bool) 
     if len(span) != len(other) and not at_end:
         # Blank bytes are worth less than any others, even when they are more.
         blank = [
-            len(s) >= COPIES.shortest_blank and not data[s.start : s.stop].strip(b"\x00\xff")
+            len(s) >= SHORTEST_BLANK and not data[s.start : s.stop].strip(b"\x00\xff")
             for data, s in ((ours, span), (theirs, other))
         ]
         settled = blank[0] != blank[1] and span and other
@@ -81,7 +128,7 @@ def _split(ours: bytes, span: range, theirs: bytes, other: range, at_end: bool) 
     a = np.frombuffer(ours, np.uint8, length, span.start)
     b = np.frombuffer(theirs, np.uint8, length, other.start)
     blank_a, blank_b = _blank(a), _blank(b)
-    open_ = ~_long_runs(a == b, COPIES.least_agreement)
+    open_ = ~_long_runs(a == b, LEAST_AGREEMENT)
     # 0: agreed, 1: ours wins, 2: theirs wins, 3: contested.
     states = np.where(blank_b, 1, np.where(blank_a, 2, 3)) * open_
     edges = np.flatnonzero(np.diff(states, prepend=0, append=0)).tolist()
@@ -103,9 +150,7 @@ def _split(ours: bytes, span: range, theirs: bytes, other: range, at_end: bool) 
 
 
 def _blank(values: np.ndarray) -> Bools:
-    return _long_runs(values == 0, COPIES.shortest_blank) | _long_runs(
-        values == 0xFF, COPIES.shortest_blank
-    )
+    return _long_runs(values == 0, SHORTEST_BLANK) | _long_runs(values == 0xFF, SHORTEST_BLANK)
 
 
 def _long_runs(flags: Bools, shortest: int) -> Bools:

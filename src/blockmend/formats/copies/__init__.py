@@ -1,0 +1,1 @@
+"""Several damaged copies of one file: where they differ, and which to believe."""
