@@ -10,6 +10,7 @@ from jpeg_samples import flipped, jpeg, kinds, photo, pillow, repair, replaced, 
 from PIL import Image
 
 import blockmend
+from blockmend.channel import flip_bits
 
 SMALL = photo()[60:236, 180:420]
 EXIF = Image.Exif()
@@ -124,6 +125,14 @@ def test_carriage_returns_that_were_dropped(name, lone_only):
     assert kinds(result) == {"line-ends"}
     assert np.array_equal(result.image, pillow(file))
     assert 0 < result.mask.mean() < 0.01
+
+
+@pytest.mark.parametrize("seed", [382, 487, 644])
+def test_a_flipped_bit_that_a_carriage_return_could_hide_is_flipped_back(seed):
+    file = jpeg(photo()[:192, :256], quality=85)
+    result = repair(flip_bits(file, 1, seed=seed))
+    assert kinds(result) == {"flipped-bit"}
+    assert np.array_equal(result.image, pillow(file))
 
 
 def test_a_carriage_return_that_was_dropped_from_a_table():

@@ -85,11 +85,11 @@ def _by_own_header(structure: Structure, options: ReadOptions, insist: bool) -> 
         and line_ends.is_sure(structure)
         and not header.Header.examined(structure, []).is_sound
     )
-    if is_sure and (mended := _with_returns(structure, must_be_whole=False)):
+    if is_sure and (mended := _with_returns(structure)):
         return mended
     analysis = copies.best_of(structure.data, options.copies, analysed)
     is_likely = not is_sure and line_ends.may_explain(analysis.findings) and lacks_returns()
-    if is_likely and (mended := _with_returns(structure, must_be_whole=True)):
+    if is_likely and (mended := _with_returns(structure, rival=analysis)):
         return mended
     found = _damaged(analysis) if analysis.findings else _whole(analysis, options.tidy)
     found.explanation = analysis.explanation() if options.explain else ()
@@ -110,12 +110,13 @@ def _further(data: bytes, options: ReadOptions) -> Received:
     return found
 
 
-def _with_returns(structure: Structure, must_be_whole: bool) -> Received | None:
+def _with_returns(structure: Structure, rival: Analysis | None = None) -> Received | None:
+    """Against a `rival` account of the damage, they must leave no fault, and fit no worse."""
     restored, mcus = line_ends.restored(structure)
-    if not len(mcus) or (must_be_whole and not header.Header.examined(restored, []).is_sound):
+    if not len(mcus) or (rival and not header.Header.examined(restored, []).is_sound):
         return None
     analysis = analyse(restored)
-    if must_be_whole and analysis.findings:
+    if rival and (analysis.findings or rival.fits_better_than(analysis)):
         return None
     analysis.findings.insert(0, Wrong.LINE_ENDS.at(count=len(mcus)))
     return _damaged(analysis, guessed_mcus=mcus)

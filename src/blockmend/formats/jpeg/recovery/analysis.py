@@ -15,6 +15,7 @@ from blockmend.formats.jpeg.recovery import examine, sequential, trailer
 from blockmend.formats.jpeg.recovery.examine import Examined
 from blockmend.formats.jpeg.recovery.scan_reading import ScanReading
 from blockmend.formats.jpeg.resync import trace
+from blockmend.formats.jpeg.resync.evidence import mcu_fit
 
 # More stray bytes than this between scans may be a scan that lost its header.
 HARMLESS_STRAY_BYTES = 16
@@ -63,6 +64,17 @@ class Analysis:
             if reading.findings:
                 lines += (f"  {line}" for line in trace.lines(reading.solution))
         return tuple(lines)
+
+    def fits_better_than(self, other: "Analysis") -> bool:
+        """Of two accounts of one picture, judged by the MCUs that both keep."""
+        gain = 0.0
+        for ours, theirs in zip(self.readings, other.readings, strict=False):
+            own, rival = ours.layout, theirs.layout
+            is_same_grid = own.present.shape == rival.present.shape
+            if is_same_grid and own.placed and rival.placed and own.evidence.coding.grid.rows > 1:
+                gains = mcu_fit.unclipped(own) - mcu_fit.unclipped(rival)
+                gain += float(gains[own.present & rival.present].sum())
+        return gain > 0
 
     def add(self, reading: ScanReading) -> ScanReading:
         self.readings.append(reading)
