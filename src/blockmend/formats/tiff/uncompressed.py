@@ -115,6 +115,8 @@ def _shifts_rows(data: bytes, page: Page, low: int, missing: int) -> bool:
 
 def _with_gap_placed(data: bytes, page: Page, low: int, at: int, count: int) -> tuple[bytes, Gap]:
     """So many bytes are missing before `at`, and a seam shows where."""
+    if at < low:
+        return data, Gap(low, at + count, "missing", "bytes are missing")
     row = _seam(data, page, low, at)[1]
     start = low + max(row - 1, 0) * page.row_bytes
     end = min(start + 3 * page.row_bytes + abs(count), at + max(count, 0))

@@ -18,10 +18,10 @@ def written(index: Index, levels: Sequence[Level]) -> bytes:
         lost = lost_tags(old, len(index.aligned))
         entries = {tag: entry for tag, entry in old.entries.items() if tag not in lost}
         kept[old.start] = directory = replace(old, entries=entries, following=0)
+        for tag, count in _read_tags(level.page).items():
+            if tag in lost and (values := old.numbers(index.aligned, tag)[:count]).size:
+                directory.put(file, tag, values, old.entries[tag].type)
         if level.page.is_known:
-            for tag, count in _read_tags(level.page).items():
-                if tag in lost and (values := old.numbers(index.aligned, tag)[:count]).size:
-                    directory.put(file, tag, values, old.entries[tag].type)
             _place_parts(file, index, level, directory)
     following = 0
     for old in reversed([one for one in index.chain if one.start in kept]):
@@ -70,7 +70,8 @@ def _place_parts(file: bytearray, index: Index, level: Level, directory: Directo
         data = harm.data if harm and harm.data else part.bytes_in(level.data)
         start = part.start if is_raw else index.in_copy(part.start)
         # Its own place is safe for bytes that are all but the same, or that have no framing.
-        fits = is_raw or bool(harm and harm.loss.kind == "flipped-bit")
+        # Where parts have moved, a neighbour may lie there by now.
+        fits = is_raw or bool(harm and harm.loss.kind == "flipped-bit" and not has_moved)
         if fits and 2 * index.form.word <= start <= len(index.aligned) - len(data):
             file[start : start + len(data)] = data
         elif file[start : start + len(data)] != data:
