@@ -99,15 +99,14 @@ def _repair_with_and_without_reference(data: bytes) -> None:
     _repair(data, reference=TARGETS["headers"].samples[0] if len(data) % 3 == 0 else None)
 
 
+def _repair_with_copy(data: bytes, reference: bytes | None = None) -> None:
+    """Its halves are two copies of a file."""
+    first, _, second = data.partition(samples.PACKET_SEPARATOR)
+    _repair(first, reference=reference, copies=[second])
+
+
 def _repair_with_help(data: bytes) -> None:
-    """Its halves are two copies of a file, and the first of them has a reference."""
-    first, _, second = data.partition(samples.PACKET_SEPARATOR)
-    _repair(first, reference=TARGETS["jpeg"].samples[0], copies=[second])
-
-
-def _repair_with_tiled_copy(data: bytes) -> None:
-    first, _, second = data.partition(samples.PACKET_SEPARATOR)
-    _repair(first, copies=[second])
+    _repair_with_copy(data, TARGETS["jpeg"].samples[0])
 
 
 def _repair_with_checksums(data: bytes) -> None:
@@ -173,13 +172,12 @@ def _correct(data: bytes) -> None:
     assert mended.image().shape[:2] == mended.mask().shape, "the mask does not fit"
 
 
-def _pairs() -> list[bytes]:
-    return [file + samples.PACKET_SEPARATOR + file for file in samples.jpeg()[:2]]
+def _pairs(*files: bytes) -> list[bytes]:
+    return [file + samples.PACKET_SEPARATOR + file for file in files]
 
 
 def _tiled_pairs() -> list[bytes]:
-    files = (*tiles.png()[:2], *tiles.tiff()[:3], *samples.heic()[:1])
-    return [file + samples.PACKET_SEPARATOR + file for file in files]
+    return _pairs(*tiles.png()[:2], *tiles.tiff()[:3], *samples.heic()[:1])
 
 
 TARGETS = {
@@ -188,7 +186,7 @@ TARGETS = {
     "wrapped": Target(mishaps.wrapped, _repair),
     "headers": Target(mishaps.with_rows, _repair_and_open),
     "headerless": Target(mishaps.headerless, _repair_with_and_without_reference),
-    "copies": Target(_pairs, _repair_with_help),
+    "copies": Target(lambda: _pairs(*samples.jpeg()[:2]), _repair_with_help),
     "edits": Target(_corrections, _correct),
     "jpeg2000": Target(samples.jpeg2000, _repair),
     "jpeg2000-extras": Target(samples.jpeg2000_extras, _repair),
@@ -212,7 +210,7 @@ TARGETS = {
     "raster": Target(samples.raster, _repair),
     "tiff": Target(tiles.tiff, _repair_and_check_again),
     "tiff-tags": Target(tiles.tiff_tags, lambda data: _repair_and_check_again(tiles.tagged(data))),
-    "tiled-copies": Target(_tiled_pairs, _repair_with_tiled_copy),
+    "tiled-copies": Target(_tiled_pairs, _repair_with_copy),
     "png": Target(tiles.png, _repair_and_check_again),
     "png-contents": Target(tiles.png, lambda data: _repair_and_check_again(tiles.sealed(data))),
 }

@@ -5,6 +5,8 @@ import os
 import signal
 import subprocess
 
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
 
 @contextlib.contextmanager
 def running(*command, **options):

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from processes import running
+from processes import PIPES, running
 from skimage import data
 
 from blockmend.cli.app import run
@@ -224,7 +224,7 @@ def test_a_run_can_be_ended_quietly(ending):
     # More lines than a pipe holds, so that the run cannot finish first.
     put({f"card/{number}{'x' * 200}.jpg": b"" for number in range(600)})
     command = [*PROGRAM, "check", "card", "--json", "--workers", "2"]
-    with running(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with running(*command, **PIPES) as process:
         process.stdout.readline()
         if ending == "interrupt":
             process.send_signal(signal.SIGINT)

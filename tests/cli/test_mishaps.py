@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from outside import tool
 from PIL import Image
-from processes import running
+from processes import PIPES, running
 from skimage import data
 
 from blockmend.cli.app import run
@@ -28,7 +28,6 @@ INTACT = _file.getvalue()
 CUT = INTACT[: len(INTACT) * 3 // 4]
 PROGRAM = [sys.executable, "-m", "blockmend"]
 REPAIR = ["repair", "--method", "fast", "--workers", "1"]
-PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 # Stands still when half of an output is on the disk.
 STALLING = """
 import pathlib, time

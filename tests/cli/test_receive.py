@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from moving_scenes import ffmpeg, jpeg, packets, panning, pixels, times
 from PIL import Image
-from processes import running
+from processes import PIPES, running
 from rtp_sender import flat, save_capture, send
 
 from blockmend.channel.relay import LOOPBACK, Relay
@@ -96,7 +96,7 @@ def test_ffmpeg_through_a_lossy_relay_until_ctrl_c(tmp_path):
     coding = ["-c:v", "mjpeg", "-huffman", "default", "-pix_fmt", "yuvj420p", "-q:v", 3]
     ffmpeg(*coding, source, frames=panning(16))
     command = [sys.executable, "-m", "blockmend", "receive", "--port", "0", "-o", output, "--json"]
-    with running(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as ours:
+    with running(*command, **PIPES, text=True) as ours:
         line = next(
             line for line in ours.stderr if line.startswith("listening on udp://127.0.0.1:")
         )

@@ -5,7 +5,6 @@ import io
 import json
 import os
 import signal
-import subprocess
 import sys
 import time
 from collections import Counter
@@ -14,7 +13,7 @@ from pathlib import Path
 import pytest
 import stopped_runs
 from PIL import Image
-from processes import running
+from processes import PIPES, running
 from skimage import data
 
 from blockmend.cli.app import run
@@ -26,7 +25,6 @@ Image.fromarray(data.chelsea()[60:124, 120:216]).save(_file := io.BytesIO(), "JP
 INTACT = _file.getvalue()
 CUT = INTACT[:-300]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 PATIENCE_SECONDS = 240
 
 

@@ -122,8 +122,8 @@ def _split(ours: bytes, span: range, theirs: bytes, other: range, at_end: bool) 
             len(s) >= SHORTEST_BLANK and not data[s.start : s.stop].strip(b"\x00\xff")
             for data, s in ((ours, span), (theirs, other))
         ]
-        settled = blank[0] != blank[1] and span and other
-        return [Dispute(span, other, int(blank[0]) if settled else None)]
+        is_clear = blank[0] != blank[1] and span and other
+        return [Dispute(span, other, int(blank[0]) if is_clear else None)]
     length = min(len(span), len(other))
     a = np.frombuffer(ours, np.uint8, length, span.start)
     b = np.frombuffer(theirs, np.uint8, length, other.start)

@@ -1,5 +1,6 @@
 """Joins copies of a file in any format, by trying which bytes leave its reader most pixels."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -9,14 +10,13 @@ from blockmend.core.errors import LimitError, UnreadableError
 from blockmend.core.types import Array, Received
 from blockmend.formats.copies import alignment
 from blockmend.formats.copies.alignment import ANCHOR_BYTES, LEAST_VARIETY, Dispute, Joined
+from blockmend.formats.sectors import SECTOR_BYTES
 from blockmend.formats.transit.unwrapped import Unwrapped
 
 # Chosen. Each trial reads the whole file, so only so many disputes get one of their own.
 MOST_TRIALS = 16
 # Chosen. Of so many evenly spaced anchors in the shorter copy, so many must be in the other.
 SAMPLED_ANCHORS, FEWEST_SHARED_ANCHORS = 64, 8
-# The smallest sector. A shorter blank beside other wrong bytes is the file's own.
-SECTOR_BYTES = 512
 
 Read = Callable[[bytes], Received]
 Worth = tuple[float, int]
@@ -26,13 +26,17 @@ _UNREADABLE: Worth = (-math.inf, 0)
 
 def best_of(data: bytes, copies: tuple[bytes, ...], read: Read) -> Received:
     """The picture in a file, completed from its copies for as long as it shows damage."""
-    worth, notes = _worth(data, read), []
+    # A sound picture is not read again. A damaged one is, since `_worth` has mended it.
+    read_once = functools.lru_cache(1)(read)
+    worth, notes = _worth(data, read_once), []
+    if worth == _SOUND:
+        return read_once(data)
     for number, copy in enumerate(copies, 1):
-        if worth == _SOUND:
-            break
         joined, worth = _join(data, copy, worth, read)
         notes += alignment.findings(joined, number)
         data = joined.data if joined else data
+        if worth == _SOUND:
+            break
     return Unwrapped(read(data), data, tuple(notes)) if notes else read(data)
 
 
@@ -74,6 +78,7 @@ def _merged(disputes: list[Dispute]) -> list[Dispute]:
 
 
 def _is_sure(dispute: Dispute) -> bool:
+    """A blank of less than a sector, beside other wrong bytes, is the file's own."""
     return (
         dispute.winner is not None and max(len(dispute.ours), len(dispute.theirs)) >= SECTOR_BYTES
     )

@@ -8,12 +8,12 @@ import numpy as np
 from blockmend.core.types import Array
 from blockmend.formats.lossless.remains import UNKNOWN
 from blockmend.formats.parts.part import Loss
+from blockmend.formats.sectors import SECTOR_BYTES
 from blockmend.formats.tiff import codings, samples, seams
 from blockmend.formats.tiff.harm import Harm
 from blockmend.formats.tiff.index import Index
 from blockmend.formats.tiff.page import Page
 
-SECTOR = 512
 # Blank sectors lie between bytes of which so many are not zero, among so many on either side. A
 # black patch of the picture's own starts and ends so by a chance of less than 1 in 10,000.
 LIVELY, BESIDE = 12, 16
@@ -76,10 +76,12 @@ def _harm(page: Page, number: int, data: bytes, gaps: list[Gap]) -> Harm:
 
 def _blank(data: bytes, page: Page, low: int, high: int) -> Iterator[Gap]:
     """Runs of zeros that are whole sectors, in a picture that has no other long ones."""
-    first, count = -(-low // SECTOR), high // SECTOR - -(-low // SECTOR)
+    first, count = -(-low // SECTOR_BYTES), high // SECTOR_BYTES - -(-low // SECTOR_BYTES)
     if count < 3 or page.bits < 8:
         return
-    sectors = np.frombuffer(data, np.uint8, count * SECTOR, first * SECTOR).reshape(count, SECTOR)
+    sectors = np.frombuffer(data, np.uint8, count * SECTOR_BYTES, first * SECTOR_BYTES).reshape(
+        count, SECTOR_BYTES
+    )
     is_blank = sectors.view(np.uint64)[:, 0] == 0
     is_blank[is_blank] = ~sectors[is_blank].any(axis=1)
     edges = np.flatnonzero(np.diff(is_blank, prepend=False, append=False)).reshape(-1, 2)
@@ -87,9 +89,9 @@ def _blank(data: bytes, page: Page, low: int, high: int) -> Iterator[Gap]:
         return
     beside: Array = np.hstack([sectors[edges[:, 0] - 1, -BESIDE:], sectors[edges[:, 1], :BESIDE]])
     is_lively = np.count_nonzero(beside.reshape(-1, BESIDE), axis=1) >= LIVELY
-    spans = (edges + first) * SECTOR
+    spans = (edges + first) * SECTOR_BYTES
     # Where rows and sectors share edges, a black band has them too.
-    is_band = ((spans - low) % page.row_bytes == 0).all() or page.row_bytes % SECTOR == 0
+    is_band = ((spans - low) % page.row_bytes == 0).all() or page.row_bytes % SECTOR_BYTES == 0
     if is_lively.all() and not (is_band and low % BESIDE == 0):
         yield from (Gap(start, end, "blank", "sectors are blank") for start, end in spans.tolist())
 
